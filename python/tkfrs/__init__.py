@@ -1,0 +1,9 @@
+"""Exact statistical alignment of DNA, RNA and protein sequences."""
+
+from ._core import __version__ as __version__
+from ._errors import InputError, LimitError
+from ._models.evolution import TKF91, TKF92, BishopThompson, Flanks, FragmentClass
+from ._models.substitution import F81, GTR, HKY85, JC69, JTT, K80, LG, WAG, Dayhoff
+from ._sequences.record import Record
+from ._exports_a import *  # noqa: F403
+from ._exports_b import *  # noqa: F403

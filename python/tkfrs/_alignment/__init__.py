@@ -1,0 +1,1 @@
+"""Alignments as results, and their file formats."""

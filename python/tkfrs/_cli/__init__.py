@@ -1,0 +1,71 @@
+"""The `tkfrs` command: parse, run, and turn every failure into one line and a status."""
+
+import argparse
+import importlib
+import os
+import pkgutil
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+from .._errors import InputError, LimitError
+from .._limits import LIMITS, parse_amount
+from . import commands
+from .options import add_limits, say
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="tkfrs", description="Statistical alignment of DNA, RNA and protein sequences.")
+    parser.add_argument("--version", action="version", version=f"tkfrs {__version__}")
+    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{found.name}")
+        text = module.__doc__ or ""
+        # An abbreviation that works today would break when a later release adds a flag.
+        command = choices.add_parser(
+            found.name, help=text.partition("\n")[0], description=text, allow_abbrev=False
+        )
+        module.configure(command)
+        add_limits(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _run(argv: Sequence[str] | None) -> None:
+    args = _parser().parse_args(argv)
+    for limit in LIMITS:
+        if (amount := getattr(args, f"max_{limit.name}")) is not None:
+            parse_amount(f"--max-{limit.name}", amount)
+            os.environ[limit.variable] = amount
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        args.run(args)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 2 for bad input or a limit, 1 for a failed write, 130 for Ctrl-C."""
+    # A scheduler's SIGTERM unwinds too, so that no partial file is left.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        _run(argv)
+    except (InputError, LimitError) as error:
+        say(f"error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # Python flushes standard output once more on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (OSError, MemoryError) as error:
+        say(f"error: {str(error) or 'out of memory'}")
+        return 1
+    return 0

@@ -1,0 +1,34 @@
+"""Flags and messages that all commands share."""
+
+import argparse
+import sys
+
+from .._limits import LIMITS
+
+_LIMIT_HELP = {
+    "cells": "most cells for one pair or tree (default: 1e13)",
+    "memory": "most memory for the work, such as 4G (default: 80%% of what is free to this process)",
+    "record": "largest record, after decompression (default: 500M)",
+}
+
+
+def say(message: str) -> None:
+    """One line on standard error."""
+    print(f"tkfrs: {message}", file=sys.stderr, flush=True)
+
+
+def add_limits(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("limits")
+    for limit in LIMITS:
+        group.add_argument(f"--max-{limit.name}", metavar="AMOUNT", help=_LIMIT_HELP[limit.name])
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", help="write here (default: standard output)")
+    parser.add_argument(
+        "-q", "--quiet", action="store_true", help="print only warnings and errors beside the result"
+    )
+
+
+def add_threads(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--threads", type=int, metavar="N", help="default: the cores this process may use")

@@ -1,0 +1,46 @@
+"""The errors that tkfrs raises, and the checks on plain arguments that raise them."""
+
+import math
+import numbers
+from collections.abc import Collection
+
+
+class InputError(ValueError):
+    """A sequence, file, tree or parameter that cannot be used. The message names the cause."""
+
+    __module__ = "tkfrs"
+
+
+class LimitError(RuntimeError):
+    """Work that would pass a limit. The message says what is needed and how to allow it."""
+
+    __module__ = "tkfrs"
+
+
+def number(name: str, value: object, *, above_zero: bool = False, below: float = math.inf) -> float:
+    """Return `value` as a float that is finite, not negative and under `below`."""
+    if isinstance(value, bool) or not isinstance(value, float | numbers.Real):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not (0 < result < below if above_zero else 0 <= result < below):
+        low = "above 0" if above_zero else "at least 0"
+        high = "finite" if below == math.inf else f"below {below:g}"
+        raise InputError(f"{name} must be {low} and {high}, not {result!r}")
+    return result
+
+
+def whole_number(name: str, value: object, *, least: int = 0) -> int:
+    """Return `value` as an int of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    """Return `value` if it is among `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value

@@ -1,0 +1,1 @@
+"""Public names of files, trees and simulation."""

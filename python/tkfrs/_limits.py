@@ -1,0 +1,110 @@
+"""Limits on work and memory, checked before the work starts.
+
+Each is set by an environment variable, so that worker processes inherit it. The command line's
+flags set the same variables.
+"""
+
+import contextlib
+import math
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ._errors import InputError, LimitError
+
+_UNITS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
+_AMOUNT = re.compile(r"(\d+\.?\d*(?:E\+?\d+)?|INF)\s*(?:([KMGT])(I?))?B?")
+
+
+def parse_amount(name: str, text: str) -> float:
+    """Read an amount such as 5e9, 500M, 2GiB or inf."""
+    found = _AMOUNT.fullmatch(text.strip().upper())
+    if not found:
+        raise InputError(f"{name} must be an amount such as 5e9, 500M or 2G, not {text!r}")
+    digits, unit, binary = found.groups(default="")
+    return float(digits) * (1024 ** list(_UNITS).index(unit) if binary else _UNITS[unit])
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One bounded quantity."""
+
+    name: str
+    unit: str
+    default: Callable[[], float]
+    #: Amounts up to this pass without a look at the default, which may be slow to find.
+    trivial: float = 0
+
+    @property
+    def variable(self) -> str:
+        return f"TKFRS_MAX_{self.name.upper()}"
+
+    def value(self) -> float:
+        text = os.environ.get(self.variable)
+        return parse_amount(self.variable, text) if text else self.default()
+
+    def check(self, needed: float, work: str, way_out: str = "") -> None:
+        """Refuse `work`, a phrase such as "aligning a and b", if it needs more than the limit."""
+        if needed <= self.trivial and self.variable not in os.environ:
+            return
+        if needed > (limit := self.value()):
+            raise self.error(needed, limit, work, way_out)
+
+    def error(self, needed: float, limit: float, work: str, way_out: str = "") -> LimitError:
+        advice = f"{way_out}, or raise" if way_out else "Raise"
+        return LimitError(
+            f"{work} needs {self._show(needed)}, and the limit is {self._show(limit)}. "
+            f"{advice} the limit with {self.variable} or --max-{self.name}"
+        )
+
+    def _show(self, amount: float) -> str:
+        if self.unit == "bytes" and 1e6 <= amount < 1e15:
+            return f"{amount / 1e9:,.1f} GB" if amount >= 1e9 else f"{amount / 1e6:.0f} MB"
+        return f"{amount:.3g} {self.unit}"
+
+
+def _read(path: Path | str) -> str:
+    try:
+        return Path(path).read_text().strip()
+    except OSError:
+        return ""
+
+
+def _container_caps() -> Iterator[int]:
+    """The memory caps of this process's control group and its ancestors, in versions 2 and 1."""
+    for line in _read("/proc/self/cgroup").splitlines():
+        _, controllers, group = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        root, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        relative = Path(group.lstrip("/"))
+        for folder in (relative, *relative.parents):
+            if (text := _read(Path("/sys/fs/cgroup", root, folder, name))).isdigit():
+                yield int(text)
+
+
+def _room_in_memory() -> float:
+    """Four fifths of what the machine, the container and the process's own caps leave free."""
+    if sys.platform == "win32":
+        return 8e9
+    import resource
+
+    page = os.sysconf("SC_PAGE_SIZE")
+    pages = [int(count) for count in _read("/proc/self/statm").split()] or [0] * 6
+    mapped, resident, data = (pages[field] * page for field in (0, 1, 5))
+    room = [cap - resident for cap in _container_caps()]
+    with contextlib.suppress(ValueError, OSError):
+        room.append(os.sysconf("SC_PHYS_PAGES") * page - resident)
+    for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
+        if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            room.append(cap - used)
+    return 0.8 * max(min(room, default=math.inf), 0)
+
+
+CELLS = Limit("cells", "cells", lambda: 1e13)
+MEMORY = Limit("memory", "bytes", _room_in_memory, trivial=16e6)
+RECORD = Limit("record", "bytes", lambda: 5e8)
+LIMITS = (CELLS, MEMORY, RECORD)

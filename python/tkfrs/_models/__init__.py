@@ -1,0 +1,1 @@
+"""Models of evolution, and the tables of numbers that they hand to the kernels."""

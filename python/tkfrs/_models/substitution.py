@@ -1,0 +1,210 @@
+"""Substitution models. Each is reversible, with one expected substitution per site per unit time."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import InputError, number
+from .._sequences.alphabet import DNA, PROTEIN, Alphabet
+from .spectrum import Spectrum
+
+
+def _numbers(name: str, values: object, count: int, order: str) -> tuple[float, ...]:
+    if isinstance(values, str | bytes | Mapping | set) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be {count} numbers, in the order {order}, not {values!r}")
+    result = tuple(number(f"each of {name}", value) for value in values)
+    if len(result) != count:
+        raise InputError(f"{name} must be {count} numbers, in the order {order}, not {len(result)}")
+    return result
+
+
+def checked_freqs(freqs: object, alphabet: Alphabet, tolerance: float = 5e-3) -> tuple[float, ...]:
+    """Frequencies that sum to 1, from ones that do so but for rounding."""
+    result = _numbers("freqs", freqs, len(alphabet.residues), alphabet.residues)
+    total = sum(result)
+    if abs(total - 1) > tolerance:
+        raise InputError(f"freqs must sum to 1, not {total:g}")
+    if any(0 < value < 1e-30 for value in result):
+        raise InputError("each of freqs must be 0 or at least 1e-30")
+    # Leaving a good sum alone lets a saved model come back bit for bit.
+    return result if math.isclose(total, 1, rel_tol=1e-14) else tuple(value / total for value in result)
+
+
+def symmetric(pairs: Floats, alphabet: Alphabet) -> Floats:
+    """Matrices from rates listed pair by pair: AC AG AT CG CT GT, or PAML's lower triangle."""
+    size = len(alphabet.residues)
+    rows, columns = np.triu_indices(size, 1) if alphabet is DNA else np.tril_indices(size, -1)
+    matrix = np.zeros((*pairs.shape[:-1], size, size))
+    matrix[..., rows, columns] = matrix[..., columns, rows] = pairs
+    return matrix
+
+
+#: Which of AC AG AT CG CT GT are transitions.
+TRANSITIONS = np.array([False, True, False, False, True, False])
+
+
+@dataclass(frozen=True, repr=False)
+class Substitution:
+    """What all substitution models share. With `gamma_shape`, each residue has its own rate for life."""
+
+    _: KW_ONLY
+    gamma_shape: float | None = None
+
+    _alphabet: ClassVar[Alphabet] = DNA
+
+    if TYPE_CHECKING:
+
+        @property
+        def freqs(self) -> Sequence[float]: ...
+
+    def __post_init__(self) -> None:
+        checked: dict[str, object] = {}
+        for name, value in vars(self).items():
+            if name == "freqs":
+                checked[name] = checked_freqs(value, self._alphabet)
+            elif name == "rates":
+                checked[name] = self._checked_rates(value)
+            elif value is not None or name != "gamma_shape":
+                checked[name] = number(name, value, above_zero=True, below=1e30)
+        vars(self).update(checked)
+        if self.gamma_shape is not None and self.gamma_shape < 1e-6:
+            raise InputError(f"gamma_shape must be at least 1e-06, not {self.gamma_shape!r}")
+
+    def _checked_rates(self, rates: object) -> tuple[float, ...]:
+        count, order = (6, "AC AG AT CG CT GT") if self._alphabet is DNA else (190, "of a PAML file")
+        result = _numbers("rates", rates, count, order)
+        if not 1e-100 < max(result) < 1e100:
+            raise InputError(f"the largest of rates must be between 1e-100 and 1e+100, not {max(result)!r}")
+        return result
+
+    def _pair_rates(self) -> Floats:
+        if hasattr(self, "rates"):
+            return np.array(self.rates)
+        return np.where(TRANSITIONS, getattr(self, "kappa", 1.0), 1.0)
+
+    def _spectrum(self, members: Floats | None = None) -> Spectrum:
+        """The diagonal form over the residues, or over the letters that `members` defines."""
+        return Spectrum.of(symmetric(self._pair_rates(), self._alphabet), np.array(self.freqs), members)
+
+    def _shown(self) -> dict[str, str]:
+        values = {
+            each.name: getattr(self, each.name)
+            for each in sorted(fields(self), key=lambda f: bool(f.kw_only))
+        }
+        return {name: repr(value) for name, value in values.items() if value is not None}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={text}' for name, text in self._shown().items())})"
+
+
+class _EqualFrequencies:
+    @property
+    def freqs(self) -> Sequence[float]:
+        return (0.25,) * 4
+
+
+@dataclass(frozen=True, repr=False)
+class JC69(_EqualFrequencies, Substitution):
+    """Jukes and Cantor 1969: equal rates and equal frequencies."""
+
+
+@dataclass(frozen=True, repr=False)
+class F81(Substitution):
+    """Felsenstein 1981: equal rates, and `freqs` of A, C, G and T."""
+
+    freqs: Sequence[float]
+
+
+@dataclass(frozen=True, repr=False)
+class K80(_EqualFrequencies, Substitution):
+    """Kimura 1980: a transition is `kappa` times as fast as a transversion."""
+
+    kappa: float
+
+
+@dataclass(frozen=True, repr=False)
+class HKY85(Substitution):
+    """Hasegawa, Kishino and Yano 1985: K80 with `freqs` of A, C, G and T."""
+
+    kappa: float
+    freqs: Sequence[float]
+
+
+@dataclass(frozen=True, repr=False)
+class GTR(Substitution):
+    """The general reversible model: `rates` for AC AG AT CG CT GT, and `freqs` of A, C, G and T."""
+
+    rates: Sequence[float]
+    freqs: Sequence[float]
+
+
+@dataclass(frozen=True, repr=False)
+class ProteinMatrix(Substitution):
+    """What `read_paml` returns: 190 `rates` and 20 `freqs`, both in PAML's order."""
+
+    rates: Sequence[float]
+    freqs: Sequence[float]
+
+    _alphabet = PROTEIN
+
+    def _shown(self) -> dict[str, str]:
+        return super()._shown() | {"rates": "<190 numbers>"}
+
+
+@cache
+def _published(name: str) -> ProteinMatrix:
+    entry = json.loads(Path(__file__).with_name("protein_matrices.json").read_text(encoding="utf-8"))[name]
+    return ProteinMatrix(entry["rates"], entry["freqs"])
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class _Published(Substitution):
+    freqs: Sequence[float]
+
+    _alphabet = PROTEIN
+
+    def __init__(self, freqs: Sequence[float] | None = None, *, gamma_shape: float | None = None) -> None:
+        vars(self).update(freqs=self._matrix().freqs if freqs is None else freqs, gamma_shape=gamma_shape)
+        self.__post_init__()
+
+    def _matrix(self) -> ProteinMatrix:
+        return _published(type(self).__name__)
+
+    def _pair_rates(self) -> Floats:
+        return np.array(self._matrix().rates)
+
+    def _shown(self) -> dict[str, str]:
+        shown = super()._shown()
+        if self.freqs == self._matrix().freqs:
+            del shown["freqs"]
+        return shown
+
+
+class LG(_Published):
+    """Le and Gascuel 2008. `freqs`, in the order ARNDCQEGHILKMFPSTWYV, replaces the published ones."""
+
+
+class WAG(_Published):
+    """Whelan and Goldman 2001. `freqs`, in the order ARNDCQEGHILKMFPSTWYV, replaces the published ones."""
+
+
+class JTT(_Published):
+    """Jones, Taylor and Thornton 1992. `freqs` (ARNDCQEGHILKMFPSTWYV) replaces the published ones."""
+
+
+class Dayhoff(_Published):
+    """Dayhoff, Schwartz and Orcutt 1978. `freqs` (ARNDCQEGHILKMFPSTWYV) replaces the published ones."""
+
+
+SUBSTITUTIONS: dict[str, type[Substitution]] = {
+    kind.__name__: kind for kind in (JC69, F81, K80, HKY85, GTR, LG, WAG, JTT, Dayhoff)
+}

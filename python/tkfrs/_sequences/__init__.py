@@ -1,0 +1,1 @@
+"""Sequences as users give them, and as the kernels take them."""

@@ -1,0 +1,117 @@
+"""From users' sequences to codes: the one place where residues are checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Codes, Floats, Integers
+from .._errors import InputError
+from .alphabet import DNA, INVALID, PROTEIN, Alphabet
+from .record import SequenceLike, SequencesLike, unpack, unpack_all
+
+_NOT_RESIDUES = dict.fromkeys(map(ord, "-.~ \t\r\n"))
+
+
+def residues_of(text: str, alphabet: Alphabet) -> str:
+    """`text` without gaps, white space and a protein's final stop."""
+    if text.isalpha():
+        return text
+    text = text.translate(_NOT_RESIDUES)
+    return text.rstrip("*") if alphabet is PROTEIN else text
+
+
+@dataclass(frozen=True)
+class Sequences:
+    """Sequences as text, not yet tied to an alphabet."""
+
+    ids: Sequence[str | None]
+    texts: Sequence[str]
+    #: Where they came from, for messages: a file's name, or an argument's.
+    source: str = ""
+    #: How many records of the source came before these.
+    skipped: int = 0
+
+    @classmethod
+    def many(cls, sequences: SequencesLike, source: str) -> Sequences:
+        return cls(*unpack_all(sequences, source), source)
+
+    @classmethod
+    def one(cls, sequence: SequenceLike, argument: str) -> Sequences:
+        name, text = unpack(sequence)
+        return cls([argument if name is None else name], [text])
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def label(self, index: int) -> str:
+        """Words that let a user find sequence `index`."""
+        name = self.ids[index]
+        if not self.source:
+            return f"sequence {name!r}"
+        return f"{self.source}: record {self.skipped + index + 1}" + (f" ({name!r})" if name else "")
+
+    def names(self, prefix: str = "seq") -> list[str]:
+        """The ids, with `prefix` and a number from 1 for each sequence that has none."""
+        numbered = enumerate(self.ids, self.skipped + 1)
+        return [f"{prefix}{number}" if name is None else name for number, name in numbered]
+
+    def encode(self, alphabet: Alphabet, lookup: bytes | None = None) -> Encoded:
+        """Check and encode. A model's `lookup` also refuses the letters that it cannot emit."""
+        lookup = lookup or alphabet.lookup
+        texts = [residues_of(text, alphabet) for text in self.texts]
+        codes = "".join(texts).encode("ascii", "backslashreplace").translate(lookup)
+        bounds = np.cumsum([0, *map(len, texts)], dtype=np.int64)
+        if (first := codes.find(INVALID)) >= 0:
+            index = int(np.searchsorted(bounds, first, side="right")) - 1
+            raise self._refusal(index, texts[index][first - bounds[index]], alphabet)
+        return Encoded(replace(self, texts=texts), alphabet, np.frombuffer(codes, dtype=np.uint8), bounds)
+
+    def _refusal(self, index: int, letter: str, alphabet: Alphabet) -> InputError:
+        def known_to(each: Alphabet) -> bool:
+            return letter.isascii() and each.lookup[ord(letter)] != INVALID
+
+        if known_to(alphabet):
+            cause = "has frequency 0 in the model"
+        elif alphabet is DNA and known_to(PROTEIN):
+            cause = "is not a nucleotide code; a protein needs a protein model or alphabet"
+        else:
+            cause = "is not a nucleotide code" if alphabet is DNA else "is not an amino acid code"
+        position = self.texts[index].index(letter) + 1
+        return InputError(f"{self.label(index)}, position {position}: {letter!r} {cause}")
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """Checked sequences, end to end: number k is `codes[bounds[k]:bounds[k + 1]]`."""
+
+    #: The same sequences as text, residue for residue.
+    plain: Sequences
+    alphabet: Alphabet
+    codes: Codes
+    bounds: Integers
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    def __getitem__(self, index: int) -> Codes:
+        return self.codes[self.bounds[index] : self.bounds[index + 1]]
+
+    @cached_property
+    def lengths(self) -> Integers:
+        return np.diff(self.bounds)
+
+    def part(self, start: int, stop: int) -> Encoded:
+        """Sequences `start` to `stop`, sharing this one's codes."""
+        plain, bounds = self.plain, self.bounds[start : stop + 1]
+        plain = Sequences(plain.ids[start:stop], plain.texts[start:stop], plain.source, plain.skipped + start)
+        return Encoded(plain, self.alphabet, self.codes[bounds[0] : bounds[-1]], bounds - bounds[0])
+
+    def letter_counts(self) -> Floats:
+        """counts[k, code], how often each letter occurs in each sequence."""
+        size = len(self.alphabet.letters)
+        counts = [np.bincount(self[index], minlength=size) for index in range(len(self))]
+        return np.array(counts, dtype=float).reshape(len(self), size)

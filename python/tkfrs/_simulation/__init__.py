@@ -1,0 +1,1 @@
+"""Sequences with a known history."""

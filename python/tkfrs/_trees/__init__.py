@@ -1,0 +1,1 @@
+"""Trees, and the likelihood of unaligned sequences on them."""

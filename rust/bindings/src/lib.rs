@@ -1,0 +1,8 @@
+//! The extension module `tkfrs._core`: arrays in, arrays out.
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))
+}

@@ -1,0 +1,43 @@
+"""What several test modules need."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import tkfrs
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = ROOT.parent / "shared" / "data"
+
+
+def data(name):
+    """The path of a public data file, which is not part of the project."""
+    path = DATA / name
+    if not path.exists():
+        pytest.skip(f"public data file ../shared/data/{name} is absent")
+    return path
+
+
+def expected(kind):
+    """Cases with values from other programs: "pairs", "posteriors", "trees" or "fits"."""
+    return json.loads((ROOT / "tests" / "expected" / f"{kind}.json").read_text())
+
+
+def model_of(case):
+    keywords = dict(case["model"])
+    substitution = dict(keywords["substitution"])
+    keywords["substitution"] = getattr(tkfrs, substitution.pop("name"))(**substitution)
+    if "classes" in keywords:
+        keywords["classes"] = [tkfrs.FragmentClass(**each) for each in keywords["classes"]]
+    return (tkfrs.TKF92 if keywords.keys() & {"extension", "classes"} else tkfrs.TKF91)(**keywords)
+
+
+def cli(*arguments, stdin=None, status=0, **options):
+    """Run the command line in a process of its own, and check its status."""
+    command = [sys.executable, "-m", "tkfrs", *map(str, arguments)]
+    result = subprocess.run(command, input=stdin, capture_output=True, encoding="utf-8", **options)
+    assert result.returncode == status, result.stderr
+    return result
