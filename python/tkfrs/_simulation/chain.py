@@ -1,0 +1,156 @@
+"""Hein's (2001) Markov chain, which generates the alignment of a tree's nodes column by column.
+
+It is the walk of `walk.py`, stopped after each column. Where it stops, some edges are still open: the
+link that last went down them may yet bear a sibling. The next column comes from three events:
+
+1. open edges close, in postorder, each with probability 1 − B, or 1 − G if its link died;
+2. the first that does not close bears a residue (the root is the last, with κ for B; if it closes, End);
+3. that residue survives or dies on each edge below, which opens those edges.
+
+Nodes are in preorder, so a subtree is a slice of a state's strings.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, frozen
+from .._errors import InputError
+from .._limits import MEMORY
+from .._models.evolution import TKF91, Model
+from .._trees.tree import Tree, checked_tree
+from .simulate import simulated_model
+from .walk import Edges
+
+
+class State(NamedTuple):
+    """A state of the chain. Each string has one character a node."""
+
+    #: "#" where the node has a residue and "-" where it has none. Start is all "*", and End all "E".
+    #: The first "#" is the node at which the residue was born.
+    column: str
+    #: The edge above the node is closed ("."), or open with a link that is alive ("#") or died ("-").
+    edges: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chain:
+    """A Markov chain over alignment columns. State 0 is Start, and the last is End, which it never leaves."""
+
+    #: The ids of the nodes that the columns cover, in preorder.
+    nodes: tuple[str, ...]
+    states: tuple[State, ...]
+    #: transitions[i, j] is the probability that state j follows state i.
+    transitions: Floats
+
+    def __post_init__(self) -> None:
+        frozen(self.transitions)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Chain):
+            return NotImplemented
+        same_states = (self.nodes, self.states) == (other.nodes, other.states)
+        return same_states and np.array_equal(self.transitions, other.transitions)
+
+    def __hash__(self) -> int:
+        return hash((self.nodes, self.states))
+
+    def __reduce__(self) -> tuple[object, tuple[object, ...]]:
+        return Chain, (self.nodes, self.states, self.transitions)
+
+    def __repr__(self) -> str:
+        return f"<Chain of {len(self.states)} states over {len(self.nodes)} nodes>"
+
+
+def _count_states(tree: Tree) -> float:
+    """For each node, the fates of a residue born there times the states of the open edges to its right."""
+    fates, contexts = [1.0] * len(tree.parents), [1.0] * len(tree.parents)
+    for node in range(len(fates) - 1, 0, -1):
+        contexts[node] = fates[tree.parents[node]]
+        fates[tree.parents[node]] *= 1 + fates[node]
+    for node in range(1, len(fates)):
+        contexts[node] *= contexts[tree.parents[node]]
+    return 2 + sum(fate * context for fate, context in zip(fates, contexts, strict=True))
+
+
+def _fates(tree: Tree, edges: Edges) -> tuple[list[dict[str, float]], list[list[str]]]:
+    """For each node: the fates in its subtree of a residue that it has, with their probabilities; and
+    the possible states of all the edges that follow its subtree."""
+    fates = [{"": 1.0} for _ in tree.parents]
+    contexts = [[""] for _ in tree.parents]
+    for node in range(len(fates) - 1, -1, -1):
+        # So far these cover the node's children, and the parent's cover its siblings to the right.
+        fates[node] = {"#" + below: chance for below, chance in fates[node].items()}
+        if node:
+            parent, size = tree.parents[node], len(next(iter(fates[node])))
+            contexts[node] = list(fates[parent])
+            down = {fate: edges.survives[node] * chance for fate, chance in fates[node].items()}
+            down["-".ljust(size, ".")] = edges.dies[node]
+            pairs = itertools.product(down, fates[parent])
+            fates[parent] = {left + right: down[left] * fates[parent][right] for left, right in pairs}
+    for node in range(1, len(fates)):
+        contexts[node] = list(map("".join, itertools.product(contexts[node], contexts[tree.parents[node]])))
+    return fates, contexts
+
+
+def chain_over(tree: Tree, model: Model, nodes: Sequence[int] | None = None) -> Chain:
+    """The chain over `nodes`, by default all of them: the root and others that connect to it, in preorder.
+
+    Every column but Start and End has a residue at one of `nodes`, at least. The states are in postorder
+    of the node at which the residue was born.
+    """
+    if not isinstance(checked := simulated_model(model), TKF91):
+        raise InputError("the ancestral chain is for TKF91; TKF92's fragments are not supported")
+    nodes = range(len(tree.parents)) if nodes is None else nodes
+    number = {-1: -1} | {node: place for place, node in enumerate(nodes)}
+    lengths = [tree._edge_length(node) for node in nodes]
+    parents, names = [number[tree.parents[node]] for node in nodes], [tree._ids[node] for node in nodes]
+    tree, size, edges = Tree._from_arrays(parents, names, lengths), len(nodes), Edges.of(checked, lengths)
+    count = _count_states(tree)
+    work = f"a chain of {count:.3g} states over {size} nodes"
+    MEMORY.check(count * (8 * count + 3 * size), work, "Use a smaller tree")
+    fates, contexts = _fates(tree, edges)
+
+    # To the left of a residue's birthplace, only the edges that lead down to it are open.
+    lefts = [""]
+    for node, parent in enumerate(parents[1:], 1):
+        lefts.append((lefts[parent] + "#").ljust(node, "."))
+    states, blocks = [State("*" * size, "#" * size)], {}
+    for node in tree._postorder:
+        for right in contexts[node]:
+            blocks[node, right] = slice(len(states), len(states) + len(fates[node]))
+            for fate in fates[node]:
+                column = ("-" * node + fate.replace(".", "-")).ljust(size, "-")
+                states.append(State(column, lefts[node] + fate + right))
+    states.append(State("E" * size, "." * size))
+
+    chances = [np.array(list(each.values())) for each in fates]
+    ends = [node + len(next(iter(each))) for node, each in enumerate(fates)]
+    bears = {"#": edges.births, "-": edges.replaced}
+    closes = {"#": edges.stops, "-": 1 - edges.replaced}
+    transitions = np.zeros((len(states), len(states)))
+    for row, state in zip(transitions, states, strict=True):
+        reached = 1.0
+        for node in tree._postorder:
+            if (edge := state.edges[node]) != ".":
+                row[blocks[node, state.edges[ends[node] :]]] = reached * bears[edge][node] * chances[node]
+                reached *= closes[edge][node]
+        row[-1] = reached
+    return Chain(tree.names, tuple(states), transitions)
+
+
+def ancestral_chain(tree: Tree, model: Model) -> Chain:
+    """The Markov chain that generates the alignment of `tree`'s inner nodes under TKF91.
+
+    For two inner nodes it is Table 1 of Hein (2001). The number of states grows exponentially with the
+    tree, and one whose matrix would not fit in memory raises `LimitError`.
+    """
+    inner = [node for node, children in enumerate(checked_tree(tree)._children) if children]
+    if not inner:
+        raise InputError("a tree of one node has no ancestors")
+    return chain_over(tree, model, inner)

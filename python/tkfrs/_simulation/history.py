@@ -1,0 +1,49 @@
+"""The sequences at every node of a tree, and their alignment."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from .._alignment.alignment import Alignment
+from .._errors import InputError
+from .._sequences.record import Record
+from .._trees.tree import Tree
+
+
+@dataclass(frozen=True, repr=False)
+class History:
+    """How a family evolved. Row k of `alignment` is node k of `tree`, and each column is one lineage."""
+
+    tree: Tree
+    alignment: Alignment
+
+    def __post_init__(self) -> None:
+        if len(self.alignment.rows) != len(self.tree.parents):
+            raise InputError("a history needs one row of the alignment for each node of the tree")
+
+    @property
+    def leaves(self) -> list[Record]:
+        """The sequences at the leaves, from left to right."""
+        return self._records(leaves=True)
+
+    @property
+    def ancestors(self) -> list[Record]:
+        """The sequences at the inner nodes, in preorder: the root's is first."""
+        return self._records(leaves=False)
+
+    @cached_property
+    def _nodes(self) -> list[Record]:
+        return list(map(Record, self.alignment.ids, self.alignment.sequences))
+
+    def _records(self, *, leaves: bool) -> list[Record]:
+        return [
+            each
+            for each, below in zip(self._nodes, self.tree._children, strict=True)
+            if leaves != bool(below)
+        ]
+
+    def __reduce__(self) -> tuple[object, tuple[Tree, Alignment]]:
+        return History, (self.tree, self.alignment)
+
+    def __repr__(self) -> str:
+        leaves, rows = len(self.tree._leaves), self.alignment.rows
+        return f"<History of {leaves} leaves and {len(rows) - leaves} ancestors, in {len(rows[0])} columns>"

@@ -1,0 +1,114 @@
+"""Simulation as users call it: checks on the arguments, and results as text."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from .._alignment.alignment import Alignment
+from .._arrays import Codes, Seed
+from .._errors import InputError, number, whole_number
+from .._limits import MEMORY
+from .._models.evolution import TKF91, TKF92, LinkModel, Model, checked_model
+from .._random import generator
+from .._sequences.alphabet import DNA, INVALID
+from .._sequences.encoding import Sequences
+from .._sequences.record import SequenceLike
+from .._trees.tree import Tree, checked_tree
+from .history import History
+from .walk import Node, Walk, column_positions
+
+# Preparing costs more than walking a short pair, and callers draw replicates in a loop.
+_prepared = lru_cache(maxsize=2)(Walk)
+
+
+def simulated_model(model: Model) -> LinkModel:
+    """`model`, if it describes evolution along a tree."""
+    if not isinstance(checked := checked_model(model), TKF91 | TKF92):
+        raise InputError("BishopThompson has no time and no equilibrium; use TKF91 or TKF92")
+    if checked.flanks is not None:
+        raise InputError("flanks do not evolve along a tree; use a model without flanks")
+    return checked
+
+
+def pair_tree(t: float) -> Tree:
+    """An ancestor a, and its descendant b."""
+    return Tree._from_preorder([-1, 0], ["a", "b"], [None, number("t", t)])
+
+
+class Simulator:
+    """Draws replicates. Without `aligned`, memory is reckoned for the sequences alone."""
+
+    def __init__(
+        self, tree: Tree, model: Model, root: int | SequenceLike | None, *, aligned: bool = True
+    ) -> None:
+        self._walk = _prepared(checked_tree(tree), simulated_model(model))
+        self.ids = tree._ids
+        self._letters = model._alphabet.residues
+        self._root: int | Codes | None
+        if root is None or isinstance(root, numbers.Number):
+            self._root = length = None if root is None else whole_number("root", root)
+        else:
+            self._root = self._given_root(root)
+            length = len(self._root)
+        self._walk.check_memory(length, aligned=aligned)
+
+    def _given_root(self, root: SequenceLike) -> Codes:
+        alphabet, given = self._walk.model._alphabet, Sequences.one(root, "root")
+        text = given.texts[0].upper()
+        if alphabet is DNA and "U" in text and "T" not in text:
+            self._letters = "ACGU"
+        possible = alphabet.members @ np.array(self._walk.model.substitution.freqs) > 0
+        lookup = bytes(code if code == INVALID or possible[code] else INVALID for code in alphabet.lookup)
+        return given.encode(alphabet, lookup).codes
+
+    def draw(self, rng: np.random.Generator) -> list[Node]:
+        return self._walk.run(self._root, rng)
+
+    def sequence(self, node: Node) -> str:
+        return self._spelled(node.letters).tobytes().decode()
+
+    def rows(self, nodes: Sequence[Node], shown: Sequence[Node] | None = None) -> list[str]:
+        """The true alignment of all `nodes`, or of those `shown`, without the columns that they lack."""
+        positions = column_positions(self._walk.tree, nodes)
+        if shown is not None:
+            used = np.zeros(len(positions), dtype=bool)
+            for node in shown:
+                used[positions[node.columns]] = True
+            nodes, positions[1:] = shown, used.cumsum()[positions[1:]] - 1
+        columns, rows = int(positions.max()) + 1, []
+        MEMORY.check(len(nodes) * columns, f"the alignment of {len(nodes)} sequences in {columns} columns")
+        for node in nodes:
+            row = np.full(columns, ord("-"), np.uint8)
+            row[positions[node.columns]] = self._spelled(node.letters)
+            rows.append(row.tobytes().decode())
+        return rows
+
+    def _spelled(self, letters: Codes) -> Codes:
+        return np.frombuffer(self._letters.encode(), np.uint8)[letters]
+
+
+def simulate(
+    tree: Tree, model: Model, *, root: int | SequenceLike | None = None, seed: Seed = None
+) -> History:
+    """Evolve a sequence along `tree` under TKF91 or TKF92, and keep every node and their true alignment.
+
+    `root` is None to draw the root from the equilibrium, or its length, or its sequence. `seed` is a
+    whole number or a NumPy generator. Branch lengths are times, in the units of the model's rates.
+    """
+    rng, simulator = generator(seed), Simulator(tree, model, root)
+    return History(tree, Alignment(simulator.rows(simulator.draw(rng)), simulator.ids))
+
+
+def simulate_pair(
+    model: Model, *, t: float = 1.0, root: int | SequenceLike | None = None, seed: Seed = None
+) -> Alignment:
+    """The true alignment of an ancestor, "a", and its descendant after time `t`, "b".
+
+    The experiments of Thorne, Kishino and Felsenstein (1991) fix the ancestor's length n, which is
+    `root=n`, and set λ = μn/(n + 1).
+    """
+    return simulate(pair_tree(t), model, root=root, seed=seed).alignment
