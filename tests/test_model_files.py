@@ -49,7 +49,9 @@ def document(version=1, **changes):
 
 
 def test_defaults_may_be_left_out():
-    assert load_model(io.StringIO(document(substitution={"name": "LG"}))) == TKF91(0.1, 0.2, 1, tkfrs.LG())
+    assert load_model(io.StringIO(document(1.0, substitution={"name": "LG"}))) == TKF91(
+        0.1, 0.2, 1, tkfrs.LG()
+    )
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,8 @@ def test_bgzip(tmp_path):
     with bgzf.BgzfWriter(tmp_path / "reads") as stream:
         stream.write(b">a\n" + b"ACGT\n" * 200_000)
     assert read_sequences(tmp_path / "reads") == [Record("a", "ACGT" * 200_000)]
+    with pytest.warns(UserWarning, match="may be truncated"):
+        read((tmp_path / "reads").read_bytes()[:-28])
 
 
 @pytest.mark.parametrize(
@@ -91,7 +93,7 @@ def test_bgzip(tmp_path):
     [
         "\ufeff>a\nACGT\n\ufeff>b\nGG",
         ">a\nACGT\ufeff>b\nGG\n\x1a",
-        "My genes\n\n  >a\n  ACGT\n  >b\n  GG\n",
+        "My genes\n--------\n  >a\n  ACGT\n  >b\n  GG\n",
         ">a\n; see a -> b\nAC ; more\n# note\nGT\n>b\nGG*\n",
         ">a\n        1 AC GT       4\n>b\n 10001 G\xa0G 10002\n",
         "> a\nA-C..G~T--\n>b\t\n\t\nG\u200bG\n",
@@ -113,6 +115,7 @@ def test_unknown_letters_are_left_for_the_alphabet_check():
         (gzip.compress(b" \n"), "is empty"),
         (b"LOCUS x\n", "not FASTA or FASTQ"),
         (b"ACGT\n>b\nACGT\n", "'ACGT' has no '>' line"),
+        (b"MKVLAAGIVGL\n>b\nMKV\n", "has no '>' line"),
         (b"\x7fELF\x02\x01\x01\0\0\n>a\n", "not text"),
         (b">a\nAC\n" + ">b\nAC\n".encode("utf-16"), "mixture of encodings"),
         (">a\nAC\n".encode("utf-16")[:-1], "damaged utf-16"),

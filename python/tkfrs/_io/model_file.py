@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from .._errors import InputError, one_of, whole_number
+from .._errors import InputError, number, one_of
 from .._limits import MEMORY
 from .._models.evolution import TKF91, TKF92, BishopThompson, Flanks, FragmentClass, Model, checked_model
 from .._models.substitution import SUBSTITUTIONS, ProteinMatrix
@@ -87,8 +87,9 @@ def _build(entry: object, where: str, kinds: type | Mapping[str, type]) -> Any:
 def _model_in(document: object) -> Model:
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise InputError(f'is not a model file: it lacks "format": "{_FORMAT}"')
-    if (version := whole_number("version", document.get("version"), least=1)) > _VERSION:
-        raise InputError(f"has format version {version}, and this tkfrs reads up to {_VERSION}; upgrade it")
+    # JSON tools may write 1 as 1.0.
+    if (version := number("version", document.get("version"), above_zero=True)) != _VERSION:
+        raise InputError(f"has format version {version:g}, and this tkfrs reads {_VERSION}; upgrade it")
     _check_keys(document, "the file", dict.fromkeys(("format", "version", "model"), True))
     return checked_model(_build(document["model"], "the model", _MODELS))
 

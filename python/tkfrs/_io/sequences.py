@@ -14,7 +14,9 @@ from .text import Gatherer, Source, line_blocks, source_name
 _SPACES = [*filter(str.isspace, map(chr, range(0x3001))), "\u200b", "\u2060", "\xad"]
 _NOT_RESIDUES = str.maketrans("", "", "-.~0123456789" + "".join(_SPACES))
 _FIRST_HEADER = re.compile(r"^[^\S\n]*([>@])", re.MULTILINE)
-_BARE_SEQUENCE = re.compile(r"^[^\S\n]*([ACGTUN-]{3,}|[acgtun-]{3,}|[A-Za-z*-]{25,})[^\S\n]*$", re.MULTILINE)
+_BARE_SEQUENCE = re.compile(
+    r"^[^\S\n]*+(?=-*+\w)([ACGTUNacgtun-]{4,}|[A-Z*-]{10,}|[A-Za-z*-]{25,})[^\S\n]*$", re.MULTILINE
+)
 _COMMENT = re.compile(r";.*|^[^\S\n]*#.*", re.MULTILINE)
 _COMMENT_OR_HEADER = re.compile(f"{_COMMENT.pattern}|(>.*)", re.MULTILINE)
 _POSITIONS = re.compile(r"^[^\S\n]*\d+|(?<!\S)\d+[^\S\n]*$", re.MULTILINE)

@@ -11,6 +11,7 @@ import lzma
 import os
 import re
 import sys
+import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -31,6 +32,7 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[[], Any]]] = {
     "bzip2": (rb"BZh[1-9](1AY|\x17rE)", bz2.BZ2Decompressor),
     "xz": (rb"\xfd7zXZ\0", lzma.LZMADecompressor),
 }
+_BGZIP = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
 _UNREADABLE = {b"\x28\xb5\x2f\xfd": "zstd-compressed", b"PK\x03\x04": "a zip archive"}
 # A byte-order mark, or else the zeros that pad an ASCII first character.
 _WIDE_ENCODINGS = {
@@ -91,22 +93,25 @@ def _blocks(source: Source) -> Iterator[Any]:
 def _peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     """Enough of the start to tell the format, and all the blocks again."""
     head = b""
-    while len(head) < 8 and (block := next(blocks, None)) is not None:
+    while len(head) < 16 and (block := next(blocks, None)) is not None:
         head += block
     return head, itertools.chain([head], blocks)
 
 
 def _decompressed(blocks: Iterator[bytes], kind: str, name: str) -> Iterator[bytes]:
     """All members, one after another. BZ2File and LZMAFile would drop a damaged later one in silence."""
-    member = None
+    head, blocks = _peek(blocks)
+    member, empty = None, True
     for block in blocks:
         while member or (block := block.lstrip(b"\0")):
-            member = member or _COMPRESSIONS[kind][1]()
+            if not member:
+                member, empty = _COMPRESSIONS[kind][1](), True
             try:
                 plain = member.decompress(block, _BLOCK)
             except (OSError, MemoryError, zlib.error, lzma.LZMAError) as error:
                 raise InputError(f"{name}: the {kind} data is corrupt ({error})") from None
             if plain:
+                empty = False
                 yield plain
             block = member.unused_data if member.eof else getattr(member, "unconsumed_tail", b"")
             if member.eof:
@@ -115,6 +120,9 @@ def _decompressed(blocks: Iterator[bytes], kind: str, name: str) -> Iterator[byt
                 break
     if member:
         raise InputError(f"{name}: the {kind} data ends early; the file is truncated")
+    # bgzip ends a file with an empty member, since a cut between members would not show otherwise.
+    if _BGZIP.match(head) and not empty:
+        warnings.warn(f"{name}: lacks bgzip's end marker; it may be truncated", stacklevel=1)
 
 
 def _decoded(blocks: Iterator[bytes], name: str) -> Iterator[str]:
