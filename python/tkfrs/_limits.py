@@ -11,6 +11,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from ._errors import InputError, LimitError
@@ -38,7 +39,7 @@ class Limit:
     #: Amounts up to this pass without a look at the default, which may be slow to find.
     trivial: float = 0
 
-    @property
+    @cached_property
     def variable(self) -> str:
         return f"TKFRS_MAX_{self.name.upper()}"
 
@@ -46,11 +47,13 @@ class Limit:
         text = os.environ.get(self.variable)
         return parse_amount(self.variable, text) if text else self.default()
 
+    def value_for(self, most: float) -> float:
+        """The limit, or no limit if the work is known to need a trivial amount at `most`."""
+        return math.inf if most <= self.trivial and self.variable not in os.environ else self.value()
+
     def check(self, needed: float, work: str, way_out: str = "") -> None:
         """Refuse `work`, a phrase such as "aligning a and b", if it needs more than the limit."""
-        if needed <= self.trivial and self.variable not in os.environ:
-            return
-        if needed > (limit := self.value()):
+        if needed > (limit := self.value_for(needed)):
             raise self.error(needed, limit, work, way_out)
 
     def error(self, needed: float, limit: float, work: str, way_out: str = "") -> LimitError:

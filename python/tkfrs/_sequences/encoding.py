@@ -104,11 +104,24 @@ class Encoded:
     def lengths(self) -> Integers:
         return np.diff(self.bounds)
 
+    @cached_property
+    def longest(self) -> int:
+        return int(self.lengths.max(initial=0))
+
+    @property
+    def packed(self) -> tuple[Codes, Integers]:
+        """The form that the core takes."""
+        return self.codes, self.bounds
+
+    def packed_part(self, start: int, stop: int) -> tuple[Codes, Integers]:
+        bounds = self.bounds[start : stop + 1]
+        return self.codes[bounds[0] : bounds[-1]], bounds - bounds[0]
+
     def part(self, start: int, stop: int) -> Encoded:
         """Sequences `start` to `stop`, sharing this one's codes."""
-        plain, bounds = self.plain, self.bounds[start : stop + 1]
+        plain = self.plain
         plain = Sequences(plain.ids[start:stop], plain.texts[start:stop], plain.source, plain.skipped + start)
-        return Encoded(plain, self.alphabet, self.codes[bounds[0] : bounds[-1]], bounds - bounds[0])
+        return Encoded(plain, self.alphabet, *self.packed_part(start, stop))
 
     def letter_counts(self) -> Floats:
         """counts[k, code], how often each letter occurs in each sequence."""

@@ -1,8 +1,25 @@
 //! The extension module `tkfrs._core`: arrays in, arrays out.
 
+// PyO3 hands arguments over by value.
+#![allow(clippy::needless_pass_by_value)]
+
+mod arrays;
+mod run;
+mod score;
+mod text;
+mod tree;
+
 use pyo3::prelude::*;
 
-#[pymodule]
+#[pymodule(gil_used = true)]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add("__version__", env!("CARGO_PKG_VERSION"))
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("OverLimit", module.py().get_type::<run::OverLimit>())?;
+    module.add_function(wrap_pyfunction!(run::backend, module)?)?;
+    module.add_function(wrap_pyfunction!(run::backends, module)?)?;
+    module.add_function(wrap_pyfunction!(run::cores, module)?)?;
+    module.add_class::<score::Kernel>()?;
+    module.add_class::<text::Names>()?;
+    module.add_function(wrap_pyfunction!(text::table_rows, module)?)?;
+    tree::register(module)
 }

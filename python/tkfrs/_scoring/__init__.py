@@ -1,0 +1,1 @@
+"""The probability of pairs, summed over all alignments."""

@@ -1,0 +1,131 @@
+"""The public scoring calls."""
+
+import numpy as np
+
+from .._arrays import Floats
+from .._limits import CELLS, MEMORY
+from .._models.compiled import Compiled, compile_model
+from .._models.evolution import Model
+from .._runtime import Progress, running, thread_count
+from .._sequences.alphabet import INVALID
+from .._sequences.encoding import Sequences
+from .._sequences.record import SequenceLike, SequencesLike, unpack
+from .blocks import Batch, scored_blocks
+from .statistics import Statistic, check_statistic, terms
+
+#: Up to this length, a pair needs no thought for threads or memory.
+_SHORT = 4000
+
+
+def _quick_codes(sequence: SequenceLike, compiled: Compiled) -> bytes | None:
+    """The codes of a short sequence of plain letters, or None for any other."""
+    text = unpack(sequence)[1]
+    letters = text.encode("ascii", "replace") if len(text) <= _SHORT else b""
+    codes = letters.translate(compiled.lookup)
+    return codes if letters.isalpha() and INVALID not in codes else None
+
+
+def _paired(
+    compiled: Compiled,
+    firsts: Sequences,
+    seconds: Sequences,
+    statistic: str,
+    threads: int | None,
+    progress: Progress,
+) -> Floats:
+    check_statistic(compiled, statistic)
+    batch = Batch(compiled.encode(firsts), compiled.encode(seconds), "paired")
+    scores = terms(compiled, statistic, batch.queries, second=False)
+    scores += terms(compiled, statistic, batch.targets, second=True)
+    with running(threads, progress, len(batch)) as runner:
+        for block, weights in scored_blocks(compiled, batch, runner):
+            scores[block.start : block.stop] += weights
+    return scores
+
+
+def log_likelihood(
+    a: SequenceLike,
+    b: SequenceLike,
+    model: Model,
+    *,
+    t: float = 1.0,
+    conditional: bool = False,
+    threads: int | None = None,
+) -> float:
+    """ln P(a, b) at time `t`, summed over all alignments; with `conditional`, ln P(b | a).
+
+    A long pair is shared among `threads`.
+    """
+    compiled = compile_model(model, t)
+    if not conditional and compiled.indels is not None:
+        # A short, clean pair goes straight to the core: setting up a batch would take longer than the work.
+        first, second = _quick_codes(a, compiled), _quick_codes(b, compiled)
+        if first is not None and second is not None:
+            CELLS.check(len(first) * len(second), "this pair")
+            run = (1 if threads is None else thread_count(threads), np.inf, None)
+            weight, first_sum, second_sum = compiled.kernel.score_pair(first, second, run)
+            return (first_sum + compiled.log_end / 2) + (second_sum + compiled.log_end / 2) + weight
+    statistic = "conditional" if conditional else "log_likelihood"
+    return float(
+        _paired(compiled, Sequences.one(a, "a"), Sequences.one(b, "b"), statistic, threads, False)[0]
+    )
+
+
+def score_pairs(
+    firsts: SequencesLike,
+    seconds: SequencesLike,
+    model: Model,
+    *,
+    statistic: Statistic = "log_likelihood",
+    t: float = 1.0,
+    threads: int | None = None,
+    progress: Progress = False,
+) -> Floats:
+    """The `statistic` of `firsts[k]` and `seconds[k]`, for each k.
+
+    "log_likelihood" is ln P(a, b), "conditional" is ln P(b | a), and "log_odds" is
+    ln P(a, b) − ln P(a) − ln P(b): the evidence that the two are related.
+    """
+    lists = Sequences.many(firsts, "firsts"), Sequences.many(seconds, "seconds")
+    return _paired(compile_model(model, t), *lists, statistic, threads, progress)
+
+
+def score_matrix(
+    queries: SequencesLike,
+    targets: SequencesLike | None = None,
+    *,
+    model: Model,
+    statistic: Statistic = "log_likelihood",
+    t: float = 1.0,
+    threads: int | None = None,
+    progress: Progress = False,
+) -> Floats:
+    """The `statistic` of each query (a row) and each target (a column), as in `score_pairs`.
+
+    Without `targets` the queries meet themselves, at half the cost under a symmetric model.
+    """
+    compiled = compile_model(model, t)
+    check_statistic(compiled, statistic)
+    rows = compiled.encode(Sequences.many(queries, "queries"))
+    columns = rows if targets is None else compiled.encode(Sequences.many(targets, "targets"))
+    mirrored = targets is None and compiled.indels is not None
+    batch = Batch(rows, columns, "square" if mirrored else "across")
+    MEMORY.check(
+        8 * len(rows) * len(columns),
+        f"a matrix of {len(rows):,} by {len(columns):,}",
+        "Stream the scores with `tkfrs score`",
+    )
+    scores = terms(compiled, statistic, rows, second=False)[:, None] + terms(
+        compiled, statistic, columns, second=True
+    )
+    with running(threads, progress, len(batch)) as runner:
+        for block, weights in scored_blocks(compiled, batch, runner):
+            if not mirrored:
+                scores[block.start : block.stop] += weights.reshape(-1, len(columns))
+                continue
+            end = 0
+            for row in range(block.start, block.stop):
+                start, end = end, end + len(columns) - row
+                scores[row, row:] += weights[start:end]
+                scores[row + 1 :, row] += weights[start + 1 : end]
+    return scores

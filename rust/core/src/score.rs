@@ -1,0 +1,240 @@
+//! Summed weights of pairs: which route each pair takes, and how batches are shared out.
+//!
+//! A pair's result depends on the pair, the tables and the backend, and not on its company.
+
+use std::ops::Range;
+
+use crate::control::{self, Control, Result};
+use crate::dense::abreast::{Abreast, Pairs};
+use crate::dense::plan::Plan;
+use crate::dense::wavefront::{self, Wavefront};
+use crate::lattice::forward;
+use crate::tables::Tables;
+use crate::vector::{Backend, Sum};
+use crate::wide::Wide;
+use crate::{Pair, reference};
+
+/// A job is about this many cells: a millisecond.
+const JOB_CELLS: usize = 1 << 23;
+/// Queries are stacked up to this many rows, whose edges stay in the second-level cache.
+const STACK_ROWS: usize = 2048;
+/// A lane of its own needs a vector for each row, so longer sequences go alone.
+const MOST_ROWS_ABREAST: usize = 1 << 17;
+/// How much faster a cell is when all lanes have the same query.
+const SHARED_GAIN: f64 = 2.0;
+
+/// Scores pairs under one set of tables.
+pub struct Scorer<'a> {
+    plan: Plan<'a>,
+    backend: Backend,
+    lanes: usize,
+    control: &'a Control,
+}
+
+/// Some queries against some targets, which are in order of length.
+struct Job {
+    queries: Range<usize>,
+    targets: Vec<usize>,
+}
+
+/// Cuts `0..count` into runs, of a multiple of `step` items, whose sizes sum to about `most`.
+fn runs(count: usize, step: usize, most: usize, size: impl Fn(usize) -> usize) -> Vec<Range<usize>> {
+    let (mut runs, mut start, mut sum) = (Vec::new(), 0, 0_usize);
+    for end in 1..=count {
+        sum = sum.saturating_add(size(end - 1));
+        if end == count || (end.is_multiple_of(step) && sum.saturating_add(size(end)) > most) {
+            runs.push(start..end);
+            (start, sum) = (end, 0);
+        }
+    }
+    runs
+}
+
+impl<'a> Scorer<'a> {
+    pub fn new(tables: &'a Tables, backend: Backend, control: &'a Control) -> Self {
+        Self { plan: Plan::new(tables, false), backend, lanes: backend.lanes(), control }
+    }
+
+    /// The height of the tiles for a pair, if it can be tiled.
+    fn height(&self, n: usize, m: usize) -> Option<usize> {
+        self.plan.height(n.max(m)).filter(|_| n > 0 && m > 0 && self.backend != Backend::Reference)
+    }
+
+    /// The logarithm of the summed weight of all alignments of `a` and `b`.
+    pub fn pair(&self, a: &[u8], b: &[u8]) -> Result<f64> {
+        let Self { plan, backend, control, .. } = self;
+        if let Some(safe) = self.height(a.len(), b.len()) {
+            let height = wavefront::height_for(a.len(), safe, self.lanes);
+            let total = plan.run(*backend, Sum, Wavefront { plan, height, a, b, lines: None, control })?;
+            return Ok(plan.log_weight(total, a.len() + b.len()));
+        }
+        if *backend == Backend::Reference || !forward::can_scale(plan.tables) {
+            return reference::log_weight(plan.tables, a, b, control);
+        }
+        forward::whole_log_weight(Pair { tables: plan.tables, a, b, backend: *backend, control })
+    }
+
+    /// Whether pairs of these sizes are quicker side by side, at `gain` times the speed a cell, than one by one.
+    fn abreast_pays(&self, sizes: impl Iterator<Item = (usize, usize)>, gain: f64, jobs: usize) -> bool {
+        let columns = self.plan.columns();
+        let (mut rows, mut width, mut alone) = (0, 0, 0.0);
+        for (n, m) in sizes {
+            let Some(safe) = self.height(n, m).filter(|_| n <= MOST_ROWS_ABREAST) else { return false };
+            (rows, width) = (rows.max(n), width.max(m));
+            let steps = n + self.lanes * wavefront::height_for(n, safe, self.lanes);
+            let spare_threads =
+                if wavefront::worth_threads(n, m) { (control::threads() / jobs).max(1) } else { 1 };
+            alone += (steps * m.div_ceil(self.lanes * columns)) as f64 / spare_threads as f64;
+        }
+        (rows * width.div_ceil(columns)) as f64 <= gain * alone
+    }
+
+    fn abreast(&self, pairs: Pairs, rows: &[&[u8]], columns: &[&[u8]]) -> Result<Vec<Wide>> {
+        let longest = rows.iter().chain(columns).map(|sequence| sequence.len()).max();
+        match longest.and_then(|length| self.plan.height(length)).filter(|_| !columns.is_empty()) {
+            Some(height) => self.plan.run(
+                self.backend,
+                Sum,
+                Abreast { plan: &self.plan, height, pairs, control: self.control },
+            ),
+            None => Ok(Vec::new()),
+        }
+    }
+
+    /// [`Self::pair`] of `firsts[k]` and `seconds[k]`, for each k.
+    pub fn pairs(&self, firsts: &[&[u8]], seconds: &[&[u8]]) -> Result<Vec<f64>> {
+        let size = |k: usize| (firsts[k].len(), seconds[k].len());
+        // Widths within about an eighth of each other count as equal, so that heights get sorted too.
+        let grade = |m: usize| (m + 32) >> ((m + 32).ilog2() - 3) << ((m + 32).ilog2() - 3);
+        let mut order: Vec<usize> = (0..firsts.len()).collect();
+        order.sort_by_cached_key(|&k| std::cmp::Reverse((grade(size(k).1), size(k))));
+        let jobs = runs(order.len(), self.lanes, JOB_CELLS, |at| {
+            (size(order[at]).0 + 16) * (size(order[at]).1 + 16)
+        });
+        let scored = control::map(jobs.len(), |job| {
+            let (mut together, mut scored) = (Vec::new(), Vec::new());
+            for group in order[jobs[job].clone()].chunks(self.lanes) {
+                if self.abreast_pays(group.iter().map(|&k| size(k)), 1.1, jobs.len()) {
+                    together.extend_from_slice(group);
+                } else {
+                    scored.extend(control::map(group.len(), |at| {
+                        Ok((group[at], self.pair(firsts[group[at]], seconds[group[at]])?))
+                    })?);
+                }
+            }
+            let [firsts, seconds] =
+                [firsts, seconds].map(|all| together.iter().map(|&k| all[k]).collect::<Vec<_>>());
+            let totals =
+                self.abreast(Pairs::Along { firsts: &firsts, seconds: &seconds }, &firsts, &seconds)?;
+            scored.extend(
+                together
+                    .iter()
+                    .zip(totals)
+                    .map(|(&k, total)| (k, self.plan.log_weight(total, size(k).0 + size(k).1))),
+            );
+            self.control.advance(scored.len());
+            Ok(scored)
+        })?;
+        Ok(scatter(order.len(), scored))
+    }
+
+    /// [`Self::pair`] of each query and each target, query by query.
+    ///
+    /// In a `triangle`, query i meets only the targets from i on.
+    pub fn matrix(&self, queries: &[&[u8]], targets: &[&[u8]], triangle: bool) -> Result<Vec<f64>> {
+        let first_wanted = |query: usize| if triangle { query } else { 0 };
+        let mut row_starts = vec![0];
+        for query in 0..queries.len() {
+            row_starts.push(row_starts[query] + targets.len().saturating_sub(first_wanted(query)));
+        }
+        let place = |query: usize, target: usize| row_starts[query] + target - first_wanted(query);
+        let mut jobs = Vec::new();
+        let mut blocks = vec![(0..queries.len(), 0..targets.len())];
+        // A triangle is cut into rectangles, within which targets are free to be sorted by length.
+        while let Some((rows, columns)) = blocks.pop() {
+            let until = |column: usize| {
+                rows.start + rows.clone().take_while(|&row| first_wanted(row) <= column).count()
+            };
+            let Some(last) = columns.clone().last() else { continue };
+            let whole = until(if columns.len() <= self.lanes { last } else { columns.start });
+            self.push_jobs(&mut jobs, queries, rows.start..whole, targets, columns.clone());
+            if whole < until(last) {
+                let middle = columns.start + (columns.len() / 2).next_multiple_of(self.lanes);
+                blocks.extend(
+                    [columns.start..middle, middle..columns.end].map(|half| (whole..until(last), half)),
+                );
+            }
+        }
+        let scored = control::map(jobs.len(), |job| {
+            let Job { queries: rows, targets: columns } = &jobs[job];
+            let stack = &queries[rows.clone()];
+            let tallest = stack.iter().map(|query| query.len()).max().unwrap_or(0);
+            let (mut together, mut alone) = (Vec::new(), Vec::new());
+            for group in columns.chunks(self.lanes) {
+                let wanted = group.iter().filter(|&&target| target >= first_wanted(rows.start));
+                if self.abreast_pays(
+                    wanted.map(|&target| (tallest, targets[target].len())),
+                    SHARED_GAIN,
+                    jobs.len(),
+                ) {
+                    together.extend_from_slice(group);
+                } else {
+                    alone.extend(
+                        group.iter().flat_map(|&target| rows.clone().map(move |query| (query, target))),
+                    );
+                }
+            }
+            let lanes: Vec<&[u8]> = together.iter().map(|&target| targets[target]).collect();
+            let totals = self.abreast(Pairs::Across { queries: stack, targets: &lanes }, stack, &lanes)?;
+            let order = together.chunks(self.lanes).flat_map(|group| {
+                rows.clone().flat_map(move |query| group.iter().map(move |&target| (query, target)))
+            });
+            let mut scored = Vec::with_capacity(totals.len());
+            for ((query, target), total) in
+                order.zip(totals).filter(|&((query, target), _)| target >= first_wanted(query))
+            {
+                let (a, b) = (queries[query], targets[target]);
+                if a.is_empty() {
+                    alone.push((query, target));
+                } else {
+                    scored.push((place(query, target), self.plan.log_weight(total, a.len() + b.len())));
+                }
+            }
+            alone.retain(|&(query, target)| target >= first_wanted(query));
+            scored.extend(control::map(alone.len(), |at| {
+                let (query, target) = alone[at];
+                Ok((place(query, target), self.pair(queries[query], targets[target])?))
+            })?);
+            self.control.advance(scored.len());
+            Ok(scored)
+        })?;
+        Ok(scatter(row_starts[queries.len()], scored))
+    }
+
+    fn push_jobs(
+        &self,
+        jobs: &mut Vec<Job>,
+        queries: &[&[u8]],
+        rows: Range<usize>,
+        targets: &[&[u8]],
+        columns: Range<usize>,
+    ) {
+        let mut order: Vec<usize> = columns.collect();
+        order.sort_by_key(|&target| std::cmp::Reverse(targets[target].len()));
+        for stack in runs(rows.len(), 1, STACK_ROWS, |at| queries[rows.start + at].len() + 4) {
+            let stack = rows.start + stack.start..rows.start + stack.end;
+            let height: usize = queries[stack.clone()].iter().map(|query| query.len() + 16).sum();
+            for run in runs(order.len(), self.lanes, JOB_CELLS / height, |at| targets[order[at]].len() + 16) {
+                jobs.push(Job { queries: stack.clone(), targets: order[run].to_vec() });
+            }
+        }
+    }
+}
+
+fn scatter(count: usize, scored: Vec<Vec<(usize, f64)>>) -> Vec<f64> {
+    let mut values = vec![f64::NAN; count];
+    for (place, value) in scored.into_iter().flatten() {
+        values[place] = value;
+    }
+    values
+}

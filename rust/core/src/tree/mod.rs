@@ -1,0 +1,1 @@
+//! The likelihood of unaligned sequences on a tree.
