@@ -1,0 +1,108 @@
+"""Simulate sequences whose true alignment is known.
+
+Writes FASTA: an ancestor a and its descendant b, or the leaves of a tree. With several replicates or
+trees, each id ends in _1, _2 and so on.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import re
+import secrets
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..._alignment.alignment import Alignment
+from ..._alignment.formats import FORMATS, check_ids, fasta_record
+from ..._errors import InputError, number, whole_number
+from ..._io.output import open_output
+from ..._io.sequences import iter_sequences
+from ..._io.text import source_name
+from ..._random import generator
+from ..._sequences.alphabet import DNA, guess_alphabet
+from ..._sequences.record import Record
+from ..._simulation.simulate import Simulator, pair_tree
+from ..._trees.tree import Tree, read_trees
+from ..model_flags import add_model_flags, model_from
+from ..options import add_output, say
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "tree", nargs="?", metavar="TREE", help="a Newick file, whose lengths -t multiplies (default: a pair)"
+    )
+    root = parser.add_mutually_exclusive_group().add_argument
+    root("--length", type=int, metavar="N", help="the root's length (default: drawn from the equilibrium)")
+    root("--root", metavar="FASTA", help="a file with the root's sequence")
+    add("-n", "--replicates", type=int, default=1, metavar="N", help="for each tree (default: 1)")
+    add("--seed", type=int, metavar="N", help="default: a fresh one, which is shown")
+    add("--ancestors", action="store_true", help="write the inner nodes too")
+    add("--alignment", metavar="FILE", help="also write the true alignment of the sequences here")
+    add("--format", choices=FORMATS, help="of the alignment (default: fasta)")
+    add_output(parser)
+    add_model_flags(parser)
+
+
+def _root(source: str) -> Record:
+    records = iter_sequences(source)
+    root = next(records)
+    if next(records, None) is not None:
+        raise InputError(f"{source_name(source)}: --root needs one sequence, and this file has more")
+    return root
+
+
+def _trees(source: str | None, t: float) -> list[Tree]:
+    if source is None:
+        return [pair_tree(t)]
+    trees = []
+    for tree in read_trees(source):
+        # A FASTA id ends at the first space.
+        names = [re.sub(r"\s", "_", name) for name in tree.names]
+        lengths = [number("a branch length times --time", length * t) for length in tree._edge_lengths()]
+        if renamed := next((name for name in tree.leaf_names if re.search(r"\s", name)), None):
+            warnings.warn(f"white space in names such as {renamed!r} is written as '_'", stacklevel=1)
+        trees.append(Tree._from_arrays(tree.parents, names, lengths))
+    return trees
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    if args.alignment is None:
+        if args.format:
+            raise InputError("--format is that of the true alignment, so it needs --alignment FILE")
+    elif Path(args.alignment).resolve() == Path(args.output or "-").resolve():
+        raise InputError("the sequences and --alignment need different files; give -o FILE")
+
+
+def run(args: argparse.Namespace) -> None:
+    _check_outputs(args)
+    replicates = whole_number("--replicates", args.replicates, least=1)
+    root = None if args.length is None else whole_number("--length", args.length)
+    given = None if args.root is None else _root(args.root)
+    model = model_from(args, DNA if given is None else guess_alphabet([given.sequence]))
+    trees = _trees(args.tree, number("--time", args.time))
+    aligned = args.alignment is not None
+    simulators = [Simulator(tree, model, root if given is None else given, aligned=aligned) for tree in trees]
+    seed = secrets.randbits(32) if args.seed is None else args.seed
+    rng = generator(seed)
+    if args.seed is None and not args.quiet:
+        say(f"--seed {seed} repeats this run")
+
+    with contextlib.ExitStack() as stack:
+        sequences = stack.enter_context(open_output(args.output))
+        alignments = stack.enter_context(open_output(args.alignment)) if aligned else None
+        for index in range(len(trees) * replicates):
+            tree, simulator = trees[index // replicates], simulators[index // replicates]
+            shown: Sequence[int] = range(len(tree.parents))
+            if args.tree is not None and not args.ancestors:
+                shown = tree._leaves
+            suffix = f"_{index + 1}" if len(trees) * replicates > 1 else ""
+            ids, nodes = [simulator.ids[node] + suffix for node in shown], simulator.draw(rng)
+            check_ids(ids, "FASTA")
+            if alignments:
+                truth = Alignment(simulator.rows(nodes, [nodes[node] for node in shown]), ids)
+                alignments.writelines(map(str.encode, FORMATS[args.format or "fasta"](truth)))
+            for name, node in zip(ids, shown, strict=True):
+                sequences.write(fasta_record(name, simulator.sequence(nodes[node])).encode())
