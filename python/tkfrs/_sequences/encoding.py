@@ -18,8 +18,6 @@ _NOT_RESIDUES = dict.fromkeys(map(ord, "-.~ \t\r\n"))
 
 def residues_of(text: str, alphabet: Alphabet) -> str:
     """`text` without gaps, white space and a protein's final stop."""
-    if text.isalpha():
-        return text
     text = text.translate(_NOT_RESIDUES)
     return text.rstrip("*") if alphabet is PROTEIN else text
 
@@ -62,8 +60,11 @@ class Sequences:
     def encode(self, alphabet: Alphabet, lookup: bytes | None = None) -> Encoded:
         """Check and encode. A model's `lookup` also refuses the letters that it cannot emit."""
         lookup = lookup or alphabet.lookup
-        texts = [residues_of(text, alphabet) for text in self.texts]
-        codes = "".join(texts).encode("ascii", "backslashreplace").translate(lookup)
+        texts, joined = self.texts, "".join(self.texts)
+        codes = joined.encode("ascii", "backslashreplace").translate(lookup)
+        if INVALID in codes or "*" in joined:
+            texts = [residues_of(text, alphabet) for text in texts]
+            codes = "".join(texts).encode("ascii", "backslashreplace").translate(lookup)
         bounds = np.cumsum([0, *map(len, texts)], dtype=np.int64)
         if (first := codes.find(INVALID)) >= 0:
             index = int(np.searchsorted(bounds, first, side="right")) - 1

@@ -5,12 +5,12 @@
 use std::ops::Range;
 
 use crate::control::{self, Control, Result};
-use crate::dense::abreast::{Abreast, Pairs};
-use crate::dense::plan::Plan;
+use crate::dense::abreast::Abreast;
+use crate::dense::plan::{Plan, Tiling};
 use crate::dense::wavefront::{self, Wavefront};
 use crate::lattice::forward;
 use crate::tables::Tables;
-use crate::vector::{Backend, Sum};
+use crate::vector::Backend;
 use crate::wide::Wide;
 use crate::{Pair, reference};
 
@@ -21,7 +21,7 @@ const STACK_ROWS: usize = 2048;
 /// A lane of its own needs a vector for each row, so longer sequences go alone.
 const MOST_ROWS_ABREAST: usize = 1 << 17;
 /// How much faster a cell is when all lanes have the same query.
-const SHARED_GAIN: f64 = 2.0;
+const SHARED_GAIN: f64 = 1.5;
 
 /// Scores pairs under one set of tables.
 pub struct Scorer<'a> {
@@ -55,17 +55,17 @@ impl<'a> Scorer<'a> {
         Self { plan: Plan::new(tables, false), backend, lanes: backend.lanes(), control }
     }
 
-    /// The height of the tiles for a pair, if it can be tiled.
-    fn height(&self, n: usize, m: usize) -> Option<usize> {
-        self.plan.height(n.max(m)).filter(|_| n > 0 && m > 0 && self.backend != Backend::Reference)
+    /// The tiles for a pair, if it can be tiled.
+    fn tiling(&self, n: usize, m: usize) -> Option<Tiling> {
+        self.plan.tiling(n.max(m)).filter(|_| n > 0 && m > 0 && self.backend != Backend::Reference)
     }
 
     /// The logarithm of the summed weight of all alignments of `a` and `b`.
     pub fn pair(&self, a: &[u8], b: &[u8]) -> Result<f64> {
         let Self { plan, backend, control, .. } = self;
-        if let Some(safe) = self.height(a.len(), b.len()) {
-            let height = wavefront::height_for(a.len(), safe, self.lanes);
-            let total = plan.run(*backend, Sum, Wavefront { plan, height, a, b, lines: None, control })?;
+        if let Some(safe) = self.tiling(a.len(), b.len()) {
+            let tiling = wavefront::lowered(safe, a.len(), self.lanes);
+            let total = plan.run(*backend, &Wavefront { plan, tiling, a, b, lines: None, control })?;
             return Ok(plan.log_weight(total, a.len() + b.len()));
         }
         if *backend == Backend::Reference || !forward::can_scale(plan.tables) {
@@ -76,12 +76,12 @@ impl<'a> Scorer<'a> {
 
     /// Whether pairs of these sizes are quicker side by side, at `gain` times the speed a cell, than one by one.
     fn abreast_pays(&self, sizes: impl Iterator<Item = (usize, usize)>, gain: f64, jobs: usize) -> bool {
-        let columns = self.plan.columns();
+        let columns = self.plan.shape.columns;
         let (mut rows, mut width, mut alone) = (0, 0, 0.0);
         for (n, m) in sizes {
-            let Some(safe) = self.height(n, m).filter(|_| n <= MOST_ROWS_ABREAST) else { return false };
+            let Some(safe) = self.tiling(n, m).filter(|_| n <= MOST_ROWS_ABREAST) else { return false };
             (rows, width) = (rows.max(n), width.max(m));
-            let steps = n + self.lanes * wavefront::height_for(n, safe, self.lanes);
+            let steps = n + self.lanes * wavefront::lowered(safe, n, self.lanes).height;
             let spare_threads =
                 if wavefront::worth_threads(n, m) { (control::threads() / jobs).max(1) } else { 1 };
             alone += (steps * m.div_ceil(self.lanes * columns)) as f64 / spare_threads as f64;
@@ -89,14 +89,11 @@ impl<'a> Scorer<'a> {
         (rows * width.div_ceil(columns)) as f64 <= gain * alone
     }
 
-    fn abreast(&self, pairs: Pairs, rows: &[&[u8]], columns: &[&[u8]]) -> Result<Vec<Wide>> {
+    fn abreast(&self, rows: &[&[u8]], columns: &[&[u8]], across: bool) -> Result<Vec<Wide>> {
+        let Self { plan, control, .. } = self;
         let longest = rows.iter().chain(columns).map(|sequence| sequence.len()).max();
-        match longest.and_then(|length| self.plan.height(length)).filter(|_| !columns.is_empty()) {
-            Some(height) => self.plan.run(
-                self.backend,
-                Sum,
-                Abreast { plan: &self.plan, height, pairs, control: self.control },
-            ),
+        match longest.and_then(|length| plan.tiling(length)).filter(|_| !columns.is_empty()) {
+            Some(tiling) => plan.run(self.backend, &Abreast { plan, tiling, rows, columns, across, control }),
             None => Ok(Vec::new()),
         }
     }
@@ -124,8 +121,7 @@ impl<'a> Scorer<'a> {
             }
             let [firsts, seconds] =
                 [firsts, seconds].map(|all| together.iter().map(|&k| all[k]).collect::<Vec<_>>());
-            let totals =
-                self.abreast(Pairs::Along { firsts: &firsts, seconds: &seconds }, &firsts, &seconds)?;
+            let totals = self.abreast(&firsts, &seconds, false)?;
             scored.extend(
                 together
                     .iter()
@@ -185,7 +181,7 @@ impl<'a> Scorer<'a> {
                 }
             }
             let lanes: Vec<&[u8]> = together.iter().map(|&target| targets[target]).collect();
-            let totals = self.abreast(Pairs::Across { queries: stack, targets: &lanes }, stack, &lanes)?;
+            let totals = self.abreast(stack, &lanes, true)?;
             let order = together.chunks(self.lanes).flat_map(|group| {
                 rows.clone().flat_map(move |query| group.iter().map(move |&target| (query, target)))
             });

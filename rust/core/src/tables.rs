@@ -43,6 +43,7 @@ pub struct Flanks {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Tables {
     pub classes: Vec<Class>,
+    /// At most 1.
     pub replacement: f64,
     pub flanks: Option<Flanks>,
     pub letters: usize,

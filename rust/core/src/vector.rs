@@ -26,8 +26,8 @@ pub trait Vector:
     fn store(self, values: &mut [f64]);
     fn lanes(&self) -> &[f64];
     fn lanes_mut(&mut self) -> &mut [f64];
-    /// Lane k is `two(k)[which]`. Asking for both values of `which` shares the loads.
-    fn transpose<'a>(self, two: impl Fn(usize) -> &'a [f64], which: usize) -> Self;
+    /// Lanes 2k and 2k + 1 are `two(k)`.
+    fn join<'a>(self, two: impl Fn(usize) -> &'a [f64; 2]) -> Self;
     /// Moves each lane up by one, and puts `first` in lane 0.
     fn shift_in(self, first: f64) -> Self;
     /// `self * factor + term`.
@@ -77,21 +77,12 @@ macro_rules! vector {
                 self.as_mut_slice()
             }
             #[inline(always)]
-            fn transpose<'a>(self, two: impl Fn(usize) -> &'a [f64], which: usize) -> Self {
-                let mut halves = [self; 2];
-                for parity in 0..2 {
-                    let mut $two = [f64x2::from_slice(self.simd, &[0.0; 2]); $lanes / 2];
-                    for block in 0..$lanes / 2 {
-                        $two[block] = f64x2::from_slice(self.simd, &two(2 * block + parity)[..2]);
-                    }
-                    halves[parity] = $join;
+            fn join<'a>(self, two: impl Fn(usize) -> &'a [f64; 2]) -> Self {
+                let mut $two = [f64x2::from_slice(self.simd, &[0.0; 2]); $lanes / 2];
+                for block in 0..$lanes / 2 {
+                    $two[block] = f64x2::from_slice(self.simd, two(block));
                 }
-                // This shuffle stays within 128-bit blocks, so it is one instruction everywhere.
-                Self::from_fn(
-                    self.simd,
-                    #[inline(always)]
-                    |lane| halves[lane % 2][lane - lane % 2 + which],
-                )
+                $join
             }
             #[inline(always)]
             fn shift_in(self, first: f64) -> Self {

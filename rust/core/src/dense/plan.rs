@@ -11,38 +11,60 @@
 //!   the weight by a bounded factor, and at most 2K(L + 1) paths become the same one, for K classes
 //!   and length L. So one step raises the total by at most `2^growth`.
 //!
-//! A tile no taller or wider than `1000 / growth` steps therefore fits in an `f64` around its own
+//! A tile whose height and width sum to under `2000 / growth` steps therefore fits in an `f64` around its own
 //! scale, and no cell's total is ever lost, however far it lies below the best cell of its row. Neither
 //! bound depends on where the true alignment runs, so shifted pairs and long insertions are nothing
 //! special. Paths that have ended in a flank can outweigh a cell without bound; they have their own scale.
 
 use super::recursions::{Fragments, Links, Recursion};
-use crate::tables::Tables;
-use crate::vector::{Backend, Combine, Task, Vector};
+use super::tile::Kernel;
+use crate::tables::{MOST_LETTERS, Tables};
+use crate::vector::{Backend, Best, Combine, Sum, Task, Vector};
 use crate::wide::Wide;
 
 /// Tile heights are multiples of this, which every recursion's `ROWS` divides.
 pub const ROW_STEP: usize = 4;
 const MOST_CLASSES: usize = 6;
-const LINK_COLUMNS: usize = 12;
-const FRAGMENT_COLUMNS: usize = 6;
+pub const LINK_COLUMNS: usize = 12;
+pub const FRAGMENT_COLUMNS: usize = 6;
+
+/// The sizes of the recursion that fits some tables.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    pub classes: usize,
+    pub columns: usize,
+    /// How many values a cell hands to its right, and how many down.
+    pub across: usize,
+    pub down: usize,
+    pub flanked: bool,
+}
+
+/// A safe size and scale for tiles.
+#[derive(Clone, Copy)]
+pub struct Tiling {
+    pub height: usize,
+    /// The exponent at which the largest of a tile's inputs is stored.
+    pub headroom: f64,
+}
 
 /// Tables in the units of the dense recursions.
 pub struct Plan<'a> {
     pub tables: &'a Tables,
+    pub best: bool,
+    pub shape: Shape,
     pub unit: f64,
     /// The weight of a match, by class, letter of a, and letter of b.
-    pub weights: Vec<f64>,
+    pub weights: Vec<[f64; MOST_LETTERS]>,
     /// For each class: staying in a match, staying in a gap, opening a gap.
     pub factors: Vec<[f64; 3]>,
     /// The bound on one step's growth, in bits, without the part that depends on length.
     growth: f64,
 }
 
-/// Work that is written once for every recursion, in strips of `COLUMNS` columns.
+/// Work that is written once for every vector type and recursion.
 pub trait Sweep {
     type Output;
-    fn run<V: Vector, R: Recursion<V>, const COLUMNS: usize>(self, zero: V, recursion: R) -> Self::Output;
+    fn run<V: Vector>(&self, zero: V, kernel: &dyn Kernel<V>) -> Self::Output;
 }
 
 /// The factor by which the weight of a long gap changes with each residue.
@@ -65,49 +87,56 @@ fn gap_unit(tables: &Tables, best: bool) -> f64 {
 impl<'a> Plan<'a> {
     pub fn new(tables: &'a Tables, best: bool) -> Self {
         let unit = gap_unit(tables, best);
-        let mut weights = tables.odds.clone();
-        let mut factors = Vec::new();
-        for (class, weights) in tables.classes.iter().zip(weights.chunks_mut(tables.letters.pow(2))) {
-            let open = class.open_match / (unit * unit);
-            weights.iter_mut().for_each(|weight| *weight *= open);
-            let [stay_match, stay_gap] = class.stays(best);
-            factors.push([stay_match / class.open_match, stay_gap / unit, class.open_gap / unit]);
-        }
-        let largest = |values: &mut dyn Iterator<Item = f64>| values.fold(1.0, f64::max);
-        let replacement = tables.replacement;
-        let step = if tables.single_residues() {
-            // A deletion and then an insertion count as one more way to match.
-            for weight in &mut weights {
-                *weight = if best { weight.max(replacement) } else { *weight + replacement };
+        let (links, flanked, replacement) =
+            (tables.single_residues(), tables.flanks.is_some(), tables.replacement);
+        let mut weights = vec![[0.0; MOST_LETTERS]; tables.classes.len() * tables.letters];
+        for (row, (weights, odds)) in weights.iter_mut().zip(tables.odds.chunks(tables.letters)).enumerate() {
+            let open = tables.classes[row / tables.letters].open_match / (unit * unit);
+            // For single residues, a deletion and then an insertion count as one more way to match.
+            let other = if links { replacement } else { 0.0 };
+            for (weight, odds) in weights.iter_mut().zip(odds) {
+                *weight = if best { (odds * open).max(other) } else { odds * open + other };
             }
-            largest(&mut weights.iter().copied())
+        }
+        let factors: Vec<_> = tables
+            .classes
+            .iter()
+            .map(|class| {
+                let [stay_match, stay_gap] = class.stays(best);
+                [stay_match / class.open_match, stay_gap / unit, class.open_gap / unit]
+            })
+            .collect();
+        let odds = tables.odds.iter().fold(1.0, |most, &odds| if odds > most { odds } else { most });
+        let step = if links {
+            1.0 + odds * tables.classes[0].open_match / (unit * unit) + replacement
         } else {
             let cheapest_gap = tables.classes.iter().map(|class| class.open_gap).fold(0.0, f64::max);
             let flank = tables.flanks.map_or(1.0, |flanks| 1.0 / (1.0 - flanks.probability));
-            let turn = replacement.max(1.0 / replacement);
-            let bound = largest(&mut tables.odds.iter().copied()) * turn * flank / (unit * cheapest_gap);
+            let bound = odds * flank / (unit * cheapest_gap * replacement);
             // What a cell hands on may exceed its total by the factor for staying in a match.
-            let stay = largest(
-                &mut factors.iter().map(|each| if each[0].is_nan() { f64::INFINITY } else { each[0] }),
-            );
-            (2.0 * tables.classes.len() as f64 * bound).max(stay)
+            let stay = factors.iter().map(|each| if each[0].is_nan() { f64::INFINITY } else { each[0] });
+            stay.fold(2.0 * tables.classes.len() as f64 * bound, f64::max)
         };
         let usable = unit > 1e-100 && tables.classes.len() <= MOST_CLASSES;
-        Self { tables, unit, weights, factors, growth: if usable { step.log2() } else { f64::INFINITY } }
-    }
-
-    pub fn columns(&self) -> usize {
-        if self.tables.single_residues() { LINK_COLUMNS } else { FRAGMENT_COLUMNS }
+        let growth = if usable { step.log2() } else { f64::INFINITY };
+        // Spare classes have weight 0.
+        let classes = if tables.classes.len() <= 3 { tables.classes.len() } else { MOST_CLASSES };
+        let (columns, down) = if links { (LINK_COLUMNS, 1) } else { (FRAGMENT_COLUMNS, 2 * classes + 1) };
+        let shape = Shape { classes, columns, across: 2 * classes + 2 * usize::from(flanked), down, flanked };
+        Self { tables, best, shape, unit, weights, factors, growth }
     }
 
     /// The tallest safe tile for sequences of up to `longest` residues, if any is safe.
-    pub fn height(&self, longest: usize) -> Option<usize> {
+    pub fn tiling(&self, longest: usize) -> Option<Tiling> {
         // Padding lengthens sequences a little.
-        let steps = (1000.0 / (self.growth + f64::from((longest + 128).ilog2() + 1))) as usize;
-        // Flanks' weights vary across a tile too. Two steps are kept for opening gaps.
-        let spare = if self.tables.flanks.is_some() { 2 + self.columns() } else { 2 };
-        let height = steps.saturating_sub(spare) / ROW_STEP * ROW_STEP;
-        (steps >= self.columns() + 2 && height > 0).then_some(height)
+        let growth = self.growth + f64::from((longest + 128).ilog2() + 1);
+        // Across a tile values rise by this much over its inputs. Two steps are kept for opening gaps.
+        let headroom = (1000.0 - (self.shape.columns + 2) as f64 * growth).floor();
+        // Flanks' weights vary across a tile too, and take up the other half of the range.
+        let (range, stored) =
+            if self.shape.flanked { (headroom, 0.0) } else { (headroom + 1000.0 - 2.0 * growth, headroom) };
+        let height = (range / growth) as usize / ROW_STEP * ROW_STEP;
+        (headroom >= 0.0 && height > 0).then_some(Tiling { height, headroom: stored })
     }
 
     /// The logarithm of a total in the tables' own units.
@@ -116,39 +145,40 @@ impl<'a> Plan<'a> {
     }
 
     /// Runs `sweep` with the recursion that fits the tables.
-    pub fn run<C: Combine, S: Sweep>(&self, backend: Backend, combine: C, sweep: S) -> S::Output {
-        backend.run(Chosen(self, combine, sweep))
+    pub fn run<S: Sweep>(&self, backend: Backend, sweep: &S) -> S::Output {
+        backend.run(Chosen(self, sweep))
     }
-}
 
-struct Chosen<'a, C, S>(&'a Plan<'a>, C, S);
-
-impl<C: Combine, S: Sweep> Task for Chosen<'_, C, S> {
-    type Output = S::Output;
-
-    fn run<V: Vector>(self, zero: V) -> S::Output {
-        let Self(plan, _, sweep) = self;
+    fn kernel<V: Vector, C: Combine>(&self, zero: V) -> Box<dyn Kernel<V>> {
         macro_rules! fragments {
             ($classes:expr, $flanks:literal) => {
-                sweep.run::<V, Fragments<V, C, $classes, { 2 * $classes + $flanks }, { 2 * $classes + 1 }>, FRAGMENT_COLUMNS>(
-                    zero,
-                    Recursion::new(plan, zero),
-                )
+                Box::new(Fragments::<V, C, $classes, { 2 * $classes + $flanks }, { 2 * $classes + 1 }>::new(
+                    self, zero,
+                ))
             };
         }
-        match (plan.tables.classes.len(), plan.tables.flanks.is_some()) {
-            _ if plan.tables.single_residues() => {
-                sweep.run::<V, Links<C>, LINK_COLUMNS>(zero, Links::new(plan, zero))
-            }
+        match (self.shape.classes, self.shape.flanked) {
+            _ if self.tables.single_residues() => Box::new(Links::<C>::new(self, zero)),
             (1, false) => fragments!(1, 0),
             (1, true) => fragments!(1, 2),
             (2, false) => fragments!(2, 0),
             (2, true) => fragments!(2, 2),
             (3, false) => fragments!(3, 0),
             (3, true) => fragments!(3, 2),
-            // Spare classes have weight 0.
             (_, false) => fragments!(MOST_CLASSES, 0),
             (_, true) => fragments!(MOST_CLASSES, 2),
         }
+    }
+}
+
+struct Chosen<'a, S>(&'a Plan<'a>, &'a S);
+
+impl<S: Sweep> Task for Chosen<'_, S> {
+    type Output = S::Output;
+
+    fn run<V: Vector>(self, zero: V) -> S::Output {
+        let Self(plan, sweep) = self;
+        let kernel = if plan.best { plan.kernel::<V, Best>(zero) } else { plan.kernel::<V, Sum>(zero) };
+        sweep.run(zero, &*kernel)
     }
 }

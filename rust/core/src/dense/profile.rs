@@ -1,89 +1,122 @@
 //! The weights of one strip's columns against every letter, laid out for the inner loop.
+//!
+//! A row of a profile has one *slot* for each class and column: `class * columns + column`.
 
 use super::plan::Plan;
 use crate::tables::MOST_LETTERS;
 use crate::vector::{MOST_LANES, Vector};
 
-/// Where a tile finds its weights. A *slot* is `class * columns + column`.
-pub trait Profile<V: Vector>: Sized {
-    /// What tells one row from another.
-    type Letter: Copy + Default + Send + Sync;
-    type Row<'a>: Copy
-    where
-        Self: 'a;
-    /// Whether all lanes have the same letter in a row.
-    const SHARED: bool;
+/// For each two lanes, the profile row of their two letters.
+pub type Couples = [u16; MOST_LANES / 2];
 
-    fn new(zero: V, slots: usize) -> Self;
-    /// Makes `code` the letter of `lane`.
-    fn set(letter: &mut Self::Letter, lane: usize, code: u8);
-    fn put(&mut self, code: u8, slot: usize, slots: usize, weight: impl Fn(usize) -> f64);
-    fn row(&self, letter: Self::Letter, slots: usize) -> Self::Row<'_>;
-    fn weight(zero: V, row: Self::Row<'_>, slot: usize) -> V;
+/// The letters down the rows of one or more matrices, and their weights in the present strip.
+///
+/// When all lanes have the same letter in a row, a weight is one load. Otherwise it is one load for
+/// each two lanes, from a row made for their two letters: there are few of those, and no shuffle is needed.
+pub struct Profile<V> {
+    slots: usize,
+    /// Bit x is set if letter x occurs.
+    seen: u32,
+    /// By letter and slot.
+    pub shared: Vec<V>,
+    /// The first of two lanes and their letters, for each row of `coupled`.
+    couples: Vec<[u8; 3]>,
+    /// One more than the place in `couples`, by lane and letters, or 0.
+    places: Vec<u16>,
+    /// By couple and slot.
+    pub coupled: Vec<[f64; 2]>,
+}
 
-    /// Fills the rows of `codes` for a strip in which `lane` has `letter(lane, column)`.
+fn key([lane, x, y]: [u8; 3]) -> usize {
+    (usize::from(lane / 2) * MOST_LETTERS + usize::from(x)) * MOST_LETTERS + usize::from(y)
+}
+
+impl<V: Vector> Profile<V> {
+    pub fn new(zero: V, plan: &Plan) -> Self {
+        let slots = plan.shape.classes * plan.shape.columns;
+        let shared = vec![zero; plan.tables.letters * slots];
+        Self { slots, seen: 0, shared, couples: Vec::new(), places: Vec::new(), coupled: Vec::new() }
+    }
+
+    /// Notes the letters of a sequence that runs down the rows.
+    pub fn admit(&mut self, sequence: &[u8]) {
+        self.seen |= sequence.iter().fold(0, |seen, code| seen | 1 << code);
+    }
+
+    /// Replaces `rows` by `count` rows in which lane k has `lanes[k].1`, from row `lanes[k].0` on.
+    pub fn couple(&mut self, rows: &mut Vec<Couples>, count: usize, lanes: &[(usize, &[u8])]) {
+        self.places.resize(V::LANES / 2 * MOST_LETTERS * MOST_LETTERS, 0);
+        for couple in self.couples.drain(..) {
+            self.places[key(couple)] = 0;
+        }
+        rows.clear();
+        rows.resize(count, [0; MOST_LANES / 2]);
+        self.seen = 0;
+        for lane in (0..V::LANES).step_by(2) {
+            // Rows outside a sequence multiply zeros or reach no result, so any letter will do.
+            let [(first_start, first), (second_start, second)] =
+                [lane, lane + 1].map(|each| lanes.get(each).copied().unwrap_or((0, &[])));
+            for (row, couples) in rows.iter_mut().enumerate() {
+                let x = first.get(row.wrapping_sub(first_start)).copied().unwrap_or(0);
+                let y = second.get(row.wrapping_sub(second_start)).copied().unwrap_or(0);
+                let place = &mut self.places[key([lane as u8, x, y])];
+                if *place == 0 {
+                    self.couples.push([lane as u8, x, y]);
+                    self.seen |= 1 << x | 1 << y;
+                    *place = self.couples.len() as u16;
+                }
+                couples[lane / 2] = *place - 1;
+            }
+        }
+        self.coupled.resize(self.couples.len() * self.slots, [0.0; 2]);
+    }
+
+    /// Moves to a strip in which `lane` has `letter(lane, column)`.
     #[inline(always)]
-    fn fill(
-        &mut self,
-        plan: &Plan,
-        codes: &[u8],
-        [classes, columns]: [usize; 2],
-        letter: impl Fn(usize, usize) -> u8,
-    ) {
-        let size = plan.tables.letters;
+    pub fn fill(&mut self, plan: &Plan, letter: impl Fn(usize, usize) -> u8) {
+        let (size, columns, slots) = (plan.tables.letters, plan.shape.columns, self.slots);
         for column in 0..columns {
             let mut others = [0; MOST_LANES];
             for lane in 0..V::LANES {
-                others[lane] = usize::from(letter(lane, column));
+                others[lane] = usize::from(letter(lane, column)) % MOST_LETTERS;
             }
-            for class in 0..plan.factors.len() {
-                for &code in codes {
-                    let weights = &plan.weights[(class * size + usize::from(code)) * size..][..size];
-                    self.put(
-                        code,
-                        class * columns + column,
-                        classes * columns,
+            let mut codes = self.seen;
+            while codes != 0 {
+                let code = codes.trailing_zeros() as usize;
+                codes &= codes - 1;
+                for class in 0..plan.factors.len() {
+                    let weights = &plan.weights[class * size + code];
+                    let place = &mut self.shared[code * slots + class * columns + column];
+                    *place = place.build(
                         #[inline(always)]
                         |lane| weights[others[lane]],
                     );
                 }
             }
         }
+        for (&[lane, x, y], row) in self.couples.iter().zip(self.coupled.chunks_exact_mut(slots)) {
+            let [first, second] = [x, y].map(|code| &self.shared[usize::from(code) * slots..][..slots]);
+            let lane = usize::from(lane) % V::LANES / 2 * 2;
+            for slot in 0..slots {
+                row[slot] = [first[slot].lanes()[lane], second[slot].lanes()[lane + 1]];
+            }
+        }
     }
 }
 
-/// The codes that occur in `sequences`: the only rows that a profile needs.
-pub fn codes_in<'a>(sequences: impl IntoIterator<Item = &'a [u8]>) -> Vec<u8> {
-    let seen = sequences.into_iter().flatten().fold(0_u32, |seen, code| seen | 1 << code);
-    (0..MOST_LETTERS as u8).filter(|code| seen & 1 << code != 0).collect()
+/// What a tile needs to find the weights of one row.
+pub trait Letter<V: Vector>: Copy {
+    type Row<'a>: Copy;
+    fn row(self, profile: &Profile<V>, slots: usize) -> Self::Row<'_>;
+    fn weight(zero: V, row: Self::Row<'_>, slot: usize) -> V;
 }
 
-/// One sequence down the rows of all lanes: a weight is one load.
-pub struct Shared<V>(Vec<V>);
-
-impl<V: Vector> Profile<V> for Shared<V> {
-    type Letter = u8;
+impl<V: Vector> Letter<V> for u8 {
     type Row<'a> = &'a [V];
-    const SHARED: bool = true;
-
-    fn new(zero: V, slots: usize) -> Self {
-        Self(vec![zero; MOST_LETTERS * slots])
-    }
 
     #[inline(always)]
-    fn set(letter: &mut u8, _: usize, code: u8) {
-        *letter = code;
-    }
-
-    #[inline(always)]
-    fn put(&mut self, code: u8, slot: usize, slots: usize, weight: impl Fn(usize) -> f64) {
-        let place = &mut self.0[usize::from(code) * slots + slot];
-        *place = place.build(weight);
-    }
-
-    #[inline(always)]
-    fn row(&self, letter: u8, slots: usize) -> &[V] {
-        &self.0[..MOST_LETTERS * slots][usize::from(letter) % MOST_LETTERS * slots..][..slots]
+    fn row(self, profile: &Profile<V>, slots: usize) -> &[V] {
+        &profile.shared[usize::from(self) * slots..usize::from(self) * slots + slots]
     }
 
     #[inline(always)]
@@ -92,49 +125,24 @@ impl<V: Vector> Profile<V> for Shared<V> {
     }
 }
 
-/// Each lane has its own letter in a row: weights are loaded lane by lane, and transposed.
-pub struct Separate(Vec<f64>);
-
-impl<V: Vector> Profile<V> for Separate {
-    /// For each lane, `code * LANES + lane`.
-    type Letter = [u8; MOST_LANES];
-    type Row<'a> = [&'a [f64]; MOST_LANES];
-    const SHARED: bool = false;
-
-    fn new(_: V, slots: usize) -> Self {
-        // As many rows as a byte can name, so that indexing needs no check.
-        Self(vec![0.0; 256 * slots])
-    }
+impl<V: Vector> Letter<V> for Couples {
+    type Row<'a> = [&'a [[f64; 2]]; MOST_LANES / 2];
 
     #[inline(always)]
-    fn set(letter: &mut Self::Letter, lane: usize, code: u8) {
-        letter[lane] = code * V::LANES as u8 + lane as u8;
-    }
-
-    #[inline(always)]
-    fn put(&mut self, code: u8, slot: usize, slots: usize, weight: impl Fn(usize) -> f64) {
-        let rows = &mut self.0[usize::from(code) * V::LANES * slots..][..V::LANES * slots];
-        for lane in 0..V::LANES {
-            rows[lane * slots + slot] = weight(lane);
-        }
-    }
-
-    #[inline(always)]
-    fn row(&self, letter: Self::Letter, slots: usize) -> Self::Row<'_> {
-        let all = &self.0[..256 * slots];
-        let mut row = [&all[..slots]; MOST_LANES];
-        for lane in 0..V::LANES {
-            row[lane] = &all[usize::from(letter[lane]) * slots..][..slots];
+    fn row(self, profile: &Profile<V>, slots: usize) -> Self::Row<'_> {
+        let mut row = [&profile.coupled[..0]; MOST_LANES / 2];
+        for couple in 0..V::LANES / 2 {
+            let start = usize::from(self[couple]) * slots;
+            row[couple] = &profile.coupled[start..start + slots];
         }
         row
     }
 
     #[inline(always)]
     fn weight(zero: V, row: Self::Row<'_>, slot: usize) -> V {
-        zero.transpose(
+        zero.join(
             #[inline(always)]
-            |lane| &row[lane][slot - slot % 2..],
-            slot % 2,
+            |couple| &row[couple][slot],
         )
     }
 }

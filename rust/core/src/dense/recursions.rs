@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::plan::Plan;
+use super::plan::{FRAGMENT_COLUMNS, LINK_COLUMNS, Plan};
 use crate::vector::{Combine, Vector};
 
 /// A fixed number of vectors.
@@ -30,6 +30,8 @@ pub trait Recursion<V: Vector>: Copy + Send + Sync {
     type Down: Vectors<V>;
     const CLASSES: usize;
     const FLANKED: bool;
+    /// The width of a strip.
+    const COLUMNS: usize;
     /// How many rows to interleave, so that one row's chain of dependent steps does not set the pace.
     const ROWS: usize;
 
@@ -58,6 +60,7 @@ impl<V: Vector, C: Combine> Recursion<V> for Links<C> {
     type Down = [V; 1];
     const CLASSES: usize = 1;
     const FLANKED: bool = false;
+    const COLUMNS: usize = LINK_COLUMNS;
     const ROWS: usize = 4;
 
     fn new(_: &Plan, _: V) -> Self {
@@ -86,9 +89,11 @@ pub struct Fragments<V, C, const K: usize, const ACROSS: usize, const DOWN: usiz
     stay_match: [V; K],
     stay_gap: [V; K],
     open_gap: [V; K],
-    /// With one class: the insertion's two ways to stay, and `open_gap` times `replacement`.
-    folded: [V; 2],
+    /// The share of a deletion's weight that an insertion sees, and what makes it whole again.
     replacement: V,
+    not_replaced: V,
+    /// With one class, both ways for an insertion to go on.
+    stay_or_reopen: V,
     combine: PhantomData<C>,
 }
 
@@ -100,18 +105,22 @@ impl<V: Vector, C: Combine, const K: usize, const ACROSS: usize, const DOWN: usi
     type Down = [V; DOWN];
     const CLASSES: usize = K;
     const FLANKED: bool = ACROSS > 2 * K;
-    const ROWS: usize = if K <= 2 { 2 } else { 1 };
+    const COLUMNS: usize = FRAGMENT_COLUMNS;
+    const ROWS: usize = if K <= 1 { 2 } else { 1 };
 
     fn new(plan: &Plan, zero: V) -> Self {
         let factor = |class: usize, which: usize| plan.factors.get(class).map_or(0.0, |each| each[which]);
         let each = |which| std::array::from_fn(|class| zero.splat(factor(class, which)));
-        let stay_inserting = factor(0, 1) + if C::BEST { 0.0 } else { factor(0, 2) };
+        let (folded, replacement) = (if K == 1 { factor(0, 2) } else { 1.0 }, plan.tables.replacement);
+        let (stay_or_reopen, not_replaced) =
+            if C::BEST { (factor(0, 1), 1.0) } else { (factor(0, 1) + factor(0, 2), 1.0 - replacement) };
         Self {
             stay_match: each(0),
             stay_gap: each(1),
             open_gap: each(2),
-            folded: [stay_inserting, factor(0, 2) * plan.tables.replacement].map(|value| zero.splat(value)),
-            replacement: zero.splat(plan.tables.replacement),
+            replacement: zero.splat(folded * replacement),
+            not_replaced: zero.splat(folded * not_replaced),
+            stay_or_reopen: zero.splat(stay_or_reopen),
             combine: PhantomData,
         }
     }
@@ -133,27 +142,25 @@ impl<V: Vector, C: Combine, const K: usize, const ACROSS: usize, const DOWN: usi
             to_match[class] = next_match[class];
         }
         let mut others = if Self::FLANKED { C::plus(matched[0], start) } else { matched[0] };
-        let total;
-        if K == 1 {
-            // Seven operations a cell, only one of which waits for the cell to the left.
-            let before_insertion = C::mul_plus(to_delete[0], self.folded[1], others);
-            others = C::mul_plus(to_delete[0], self.open_gap[0], others);
-            total = C::mul_plus(to_insert[0], self.open_gap[0], others);
-            to_insert[0] = C::mul_plus(to_insert[0], self.folded[0], before_insertion);
-        } else {
-            let mut deleted = to_delete[0] * self.open_gap[0];
-            for class in 1..K {
-                others = C::plus(others, matched[class]);
-                deleted = C::mul_plus(to_delete[class], self.open_gap[class], deleted);
-            }
-            for class in 0..K {
-                others = C::mul_plus(to_insert[class], self.open_gap[class], others);
-            }
-            total = C::plus(others, deleted);
-            let before_insertion = C::mul_plus(deleted, self.replacement, others);
-            for class in 0..K {
-                to_insert[class] = C::mul_plus(to_insert[class], self.stay_gap[class], before_insertion);
-            }
+        // With one class, its opening weight is folded into the two shares of the deletions.
+        let mut deleted = if K == 1 { to_delete[0] } else { to_delete[0] * self.open_gap[0] };
+        for class in 1..K {
+            others = C::plus(others, matched[class]);
+            deleted = C::mul_plus(to_delete[class], self.open_gap[class], deleted);
+        }
+        // Insertions come last, because they alone wait for the cell to the left.
+        let not_inserted = C::mul_plus(deleted, self.replacement, others);
+        let mut before_insertion = not_inserted;
+        for class in 0..K {
+            before_insertion = C::mul_plus(to_insert[class], self.open_gap[class], before_insertion);
+        }
+        let total = C::mul_plus(deleted, self.not_replaced, before_insertion);
+        for class in 0..K {
+            to_insert[class] = if K == 1 {
+                C::mul_plus(to_insert[0], self.stay_or_reopen, not_inserted)
+            } else {
+                C::mul_plus(to_insert[class], self.stay_gap[class], before_insertion)
+            };
         }
         for class in 0..K {
             next_match[class] = C::mul_plus(matched[class], self.stay_match[class], total);

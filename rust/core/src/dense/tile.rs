@@ -1,137 +1,146 @@
-//! The inner loop: one strip, down one tile.
+//! The inner loop: one strip, down one tile. Only this file is compiled once for each recursion.
 
-use super::plan::ROW_STEP;
-use super::profile::Profile;
+use super::plan::{Plan, ROW_STEP};
+use super::profile::{Couples, Letter, Profile};
 use super::recursions::{Recursion, Vectors};
 use crate::vector::{Combine, Vector};
 use crate::wide::Wide;
+
+const MOST_COLUMNS: usize = 12;
 
 /// The exponents that go with a tile's edge: the scale of its values, the size of the largest of
 /// them, and the scales of its rows' weights for starting and for ending.
 pub type Scales<T> = [T; 4];
 
-/// `C` columns at the bottom of the last tile, in every lane.
-pub struct Strip<V: Vector, R: Recursion<V>, const C: usize> {
+/// A strip's columns at the bottom of the last tile, in every lane.
+pub struct Strip<V> {
     zero: V,
-    down: [R::Down; C],
+    /// What each column hands down.
+    down: Vec<V>,
+    states: usize,
     scale: V,
     /// The exponent of the last column's total, which bounds the others.
     level: V,
+    /// How far below the level the scale is set.
+    headroom: V,
     /// With flanks: the weight of starting in each column, and of all paths that have ended in it.
-    starts: [V; C],
+    starts: [V; MOST_COLUMNS],
     start_scale: V,
-    ends: [V; C],
+    ends: [V; MOST_COLUMNS],
     end_scale: V,
 }
 
-impl<V: Vector, R: Recursion<V>, const C: usize> Strip<V, R, C> {
+impl<V: Vector> Strip<V> {
     #[inline(always)]
-    pub fn new(zero: V) -> Self {
-        let nothing = zero.splat(Wide::ZERO.exponent);
-        let down = [R::Down::filled(zero); C];
+    pub fn new(zero: V, plan: &Plan, headroom: f64) -> Self {
+        let (states, flanks) = (plan.shape.down, [zero; MOST_COLUMNS]);
+        let down = vec![zero; states * plan.shape.columns];
+        let headroom = zero.splat(headroom);
         Self {
             zero,
             down,
-            scale: nothing,
-            level: nothing,
-            starts: [zero; C],
-            start_scale: nothing,
-            ends: [zero; C],
-            end_scale: nothing,
+            states,
+            scale: zero,
+            level: zero,
+            headroom,
+            starts: flanks,
+            start_scale: zero,
+            ends: flanks,
+            end_scale: zero,
         }
+    }
+
+    /// Empties the strip: at this scale, whatever it holds counts as 0.
+    #[inline(always)]
+    pub fn reset(&mut self) {
+        let nothing = self.zero.splat(Wide::ZERO.exponent);
+        (self.scale, self.level, self.end_scale) = (nothing, nothing, nothing);
     }
 
     pub fn set_starts(&mut self, lane: usize, weights: &[Wide]) {
         let scale = weights.iter().map(|weight| weight.exponent).fold(Wide::ZERO.exponent, f64::max);
         self.start_scale.lanes_mut()[lane] = scale;
-        for (start, weight) in self.starts.iter_mut().zip(weights) {
-            start.lanes_mut()[lane] = weight.in_scale(scale);
+        for column in 0..MOST_COLUMNS {
+            self.starts[column].lanes_mut()[lane] =
+                weights.get(column).map_or(0.0, |weight| weight.in_scale(scale));
+            self.ends[column].lanes_mut()[lane] = 0.0;
         }
     }
 
     #[inline(always)]
     pub fn total(&self, lane: usize, column: usize) -> Wide {
-        Wide::new(self.down[column].as_ref()[0].lanes()[lane], self.scale.lanes()[lane])
+        Wide::new(self.down[column * self.states].lanes()[lane], self.scale.lanes()[lane])
     }
 
     #[inline(always)]
     pub fn ended(&self, lane: usize, column: usize) -> Wide {
         Wide::new(self.ends[column].lanes()[lane], self.end_scale.lanes()[lane])
     }
+}
 
-    /// Moves down one row for each of `letters`. `edge` and `scales` come from the tile to the left,
-    /// and are overwritten for the tile to the right.
-    #[inline(always)]
-    pub fn advance<P: Profile<V>>(
-        &mut self,
-        recursion: &R,
-        profile: &P,
-        letters: &[P::Letter],
-        edge: &mut [R::Across],
-        scales: &mut Scales<V>,
-    ) {
-        let zero = self.zero;
-        let [edge_scale, edge_level, row_start_scale, row_end_scale] = *scales;
-        let mut scale = self.level.max(edge_level);
-        let (mut starts, mut ends, mut end_factor) = (self.starts, self.ends, zero);
-        if R::FLANKED {
-            scale = scale.max(row_start_scale + self.start_scale);
-            rescale(&mut starts, row_start_scale + self.start_scale - scale);
-            let mut largest = zero;
-            for end in ends {
-                largest = largest.max(end);
-            }
-            let end_scale = (self.end_scale + largest.exponent()).max(scale + row_end_scale);
-            rescale(&mut ends, self.end_scale - end_scale);
-            end_factor = (scale + row_end_scale - end_scale).exp2();
-            self.end_scale = end_scale;
-        }
-        let mut down = self.down;
-        for column in &mut down {
-            rescale(column.as_mut(), self.scale - scale);
-        }
-        let edge_factor = (edge_scale - scale).exp2();
+/// Some rows of a strip. `edge` and `scales` come from the tile to the left, and are overwritten for
+/// the tile to the right.
+pub struct Tile<'a, V, L> {
+    pub letters: &'a [L],
+    pub edge: &'a mut [V],
+    pub scales: &'a mut Scales<V>,
+}
 
-        let states = 2 * R::CLASSES;
-        let rows = if P::SHARED { R::ROWS } else { 1 };
-        for (letters, edge) in letters.chunks_exact(rows).zip(edge.chunks_exact_mut(rows)) {
-            let mut weights = [profile.row(letters[0], R::CLASSES * C); ROW_STEP];
-            let mut across = [edge[0]; ROW_STEP];
-            for row in 0..rows {
-                weights[row] = profile.row(letters[row], R::CLASSES * C);
-                across[row] = edge[row];
-                for value in &mut across[row].as_mut()[..states] {
-                    *value = *value * edge_factor;
-                }
-            }
-            // Written out, because the values stay in registers only if the loop is unrolled.
-            macro_rules! columns {
-                ($($column:literal)*) => {$(if $column < C {
-                    for row in 0..rows {
-                        let (across, down) = (&mut across[row], &mut down[$column]);
-                        let start = if R::FLANKED { across.as_ref()[states] * starts[$column] } else { zero };
-                        recursion.cell(#[inline(always)] |class| P::weight(zero, weights[row], class * C + $column), start, across, down);
-                        if R::FLANKED {
-                            let end = across.as_ref()[states + 1] * end_factor;
-                            ends[$column] = R::Combine::mul_plus(down.as_ref()[0], end, ends[$column]);
-                        }
+/// A recursion, with its type hidden from the code that walks the matrix.
+pub trait Kernel<V>: Sync {
+    /// What column 0 hands across in each of `rows` rows, without flanks.
+    fn first_column(&self, zero: V, rows: usize) -> Vec<f64>;
+    fn advance_shared(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: Tile<V, u8>);
+    fn advance_coupled(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: Tile<V, Couples>);
+}
+
+impl<V: Vector, R: Recursion<V>> Kernel<V> for R {
+    fn first_column(&self, zero: V, rows: usize) -> Vec<f64> {
+        let mut column = vec![0.0; rows * R::Across::LEN];
+        zero.compiled(
+            #[inline(always)]
+            || {
+                let (mut across, mut down) = R::origin(zero);
+                for row in column.chunks_exact_mut(R::Across::LEN) {
+                    for state in 0..R::Across::LEN {
+                        row[state] = std::mem::replace(&mut across.as_mut()[state], zero).lanes()[0];
                     }
-                })*};
-            }
-            const { assert!(C <= 12 && C.is_multiple_of(2)) };
-            columns!(0 1 2 3 4 5 6 7 8 9 10 11);
-            for row in 0..rows {
-                edge[row] = across[row];
-            }
-        }
+                    self.cell(
+                        #[inline(always)]
+                        |_| zero,
+                        zero,
+                        &mut across,
+                        &mut down,
+                    );
+                }
+            },
+        );
+        column
+    }
 
-        self.down = down;
-        self.scale = scale;
-        self.level = scale + down[C - 1].as_ref()[0].exponent();
-        if R::FLANKED {
-            self.ends = ends;
-        }
-        (scales[0], scales[1]) = (scale, self.level);
+    fn advance_shared(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: Tile<V, u8>) {
+        strip.zero.compiled(
+            #[inline(always)]
+            || advance(*self, R::ROWS, strip, profile, tile.letters, tile.edge, tile.scales),
+        );
+    }
+
+    fn advance_coupled(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: Tile<V, Couples>) {
+        // With eight lanes, all the rows would want more address registers than there are.
+        strip.zero.compiled(
+            #[inline(always)]
+            || {
+                advance(
+                    *self,
+                    const { if V::LANES > 4 { R::ROWS.div_ceil(2) } else { R::ROWS } },
+                    strip,
+                    profile,
+                    tile.letters,
+                    tile.edge,
+                    tile.scales,
+                )
+            },
+        );
     }
 }
 
@@ -141,4 +150,93 @@ fn rescale<V: Vector>(values: &mut [V], bits: V) {
     for value in values {
         *value = *value * factor;
     }
+}
+
+/// Moves `strip` down one row for each of `letters`, `rows` of them at a time.
+#[inline(always)]
+fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
+    recursion: R,
+    rows: usize,
+    strip: &mut Strip<V>,
+    profile: &Profile<V>,
+    letters: &[L],
+    edge: &mut [V],
+    scales: &mut Scales<V>,
+) {
+    let zero = strip.zero;
+    let [edge_scale, edge_level, row_start_scale, row_end_scale] = *scales;
+    let mut scale = strip.level.max(edge_level) - strip.headroom;
+    let (mut starts, mut ends, mut end_factor) = ([zero; MOST_COLUMNS], [zero; MOST_COLUMNS], zero);
+    if R::FLANKED {
+        let mut largest = zero;
+        for column in 0..R::COLUMNS {
+            (starts[column], ends[column]) = (strip.starts[column], strip.ends[column]);
+            largest = largest.max(ends[column]);
+        }
+        scale = scale.max(row_start_scale + strip.start_scale);
+        rescale(&mut starts[..R::COLUMNS], row_start_scale + strip.start_scale - scale);
+        let end_scale = (strip.end_scale + largest.exponent()).max(scale + row_end_scale);
+        rescale(&mut ends[..R::COLUMNS], strip.end_scale - end_scale);
+        end_factor = (scale + row_end_scale - end_scale).exp2();
+        strip.end_scale = end_scale;
+    }
+    // A tile can span more than one factor can, so the change of scale takes two.
+    let first_bits = (strip.scale - scale).max(zero.splat(-1000.0));
+    let (first_factor, second_factor) = (first_bits.exp2(), (strip.scale - scale - first_bits).exp2());
+    let kept = &mut strip.down[..R::COLUMNS * R::Down::LEN];
+    let mut down = [R::Down::filled(zero); MOST_COLUMNS];
+    for column in 0..R::COLUMNS {
+        for state in 0..R::Down::LEN {
+            down[column].as_mut()[state] = kept[column * R::Down::LEN + state] * first_factor * second_factor;
+        }
+    }
+    let edge_factor = (edge_scale - scale).exp2();
+
+    let (states, slots, width) = (2 * R::CLASSES, R::CLASSES * R::COLUMNS, R::Across::LEN);
+    let edge = &mut edge[..letters.len() * width];
+    for step in 0..letters.len() / rows {
+        let (letters, edge) =
+            (&letters[step * rows..][..rows], &mut edge[step * rows * width..][..rows * width]);
+        let mut weights = [letters[0].row(profile, slots); ROW_STEP];
+        let mut across = [R::Across::filled(zero); ROW_STEP];
+        for row in 0..rows {
+            weights[row] = letters[row].row(profile, slots);
+            for state in 0..width {
+                let value = edge[row * width + state];
+                across[row].as_mut()[state] = if state < states { value * edge_factor } else { value };
+            }
+        }
+        // Written out, because the values stay in registers only if the loop is unrolled.
+        macro_rules! columns {
+            ($($column:literal)*) => {$(if const { $column < R::COLUMNS } {
+                for row in 0..rows {
+                    let (across, down) = (&mut across[row], &mut down[$column]);
+                    let start = if R::FLANKED { across.as_ref()[states] * starts[$column] } else { zero };
+                    recursion.cell(#[inline(always)] |class| L::weight(zero, weights[row], class * R::COLUMNS + $column), start, across, down);
+                    if R::FLANKED {
+                        let end = across.as_ref()[states + 1] * end_factor;
+                        ends[$column] = R::Combine::mul_plus(down.as_ref()[0], end, ends[$column]);
+                    }
+                }
+            })*};
+        }
+        columns!(0 1 2 3 4 5 6 7 8 9 10 11);
+        for row in 0..rows {
+            for state in 0..states {
+                edge[row * width + state] = across[row].as_ref()[state];
+            }
+        }
+    }
+
+    for column in 0..R::COLUMNS {
+        for state in 0..R::Down::LEN {
+            kept[column * R::Down::LEN + state] = down[column].as_ref()[state];
+        }
+        if R::FLANKED {
+            strip.ends[column] = ends[column];
+        }
+    }
+    strip.scale = scale;
+    strip.level = scale + down[R::COLUMNS - 1].as_ref()[0].exponent();
+    (scales[0], scales[1]) = (scale, strip.level);
 }

@@ -8,12 +8,11 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicI32, AtomicU64, AtomicUsize};
 
 use super::boundary::Boundary;
-use super::plan::{Plan, ROW_STEP, Sweep};
-use super::profile::{Profile, Separate, codes_in};
-use super::recursions::{Recursion, Vectors};
-use super::tile::Strip;
+use super::plan::{Plan, ROW_STEP, Sweep, Tiling};
+use super::profile::Profile;
+use super::tile::{Kernel, Strip, Tile};
 use crate::control::{self, Control, Result};
-use crate::vector::{MOST_LANES, Vector};
+use crate::vector::Vector;
 use crate::wide::Wide;
 
 /// Smaller pairs gain nothing from threads.
@@ -21,9 +20,9 @@ pub fn worth_threads(n: usize, m: usize) -> bool {
     n >= 4096 && n.saturating_mul(m) >= 1 << 25
 }
 
-/// A tile height for `n` rows: lanes idle while they start and finish, so short pairs want low tiles.
-pub fn height_for(n: usize, safe: usize, lanes: usize) -> usize {
-    ((4 * n / lanes).isqrt().next_multiple_of(ROW_STEP)).clamp(ROW_STEP, safe)
+/// Tiles for `n` rows: lanes idle while they start and finish, so short pairs want low ones.
+pub fn lowered(safe: Tiling, n: usize, lanes: usize) -> Tiling {
+    Tiling { height: (6 * n / lanes).isqrt().next_multiple_of(ROW_STEP).clamp(ROW_STEP, safe.height), ..safe }
 }
 
 /// The sizes of the totals along evenly spaced rows, kept to find out where the alignments run.
@@ -40,7 +39,7 @@ pub struct Lines {
 /// With `lines`, tiles end on the kept rows, and the total is right only if row n is one of them.
 pub struct Wavefront<'a> {
     pub plan: &'a Plan<'a>,
-    pub height: usize,
+    pub tiling: Tiling,
     pub a: &'a [u8],
     pub b: &'a [u8],
     pub lines: Option<&'a Lines>,
@@ -53,9 +52,6 @@ struct Bands<'a> {
     boundary: Boundary,
     padding: usize,
     tiles: usize,
-    codes: Vec<u8>,
-    /// The rows' letters at each step, with each lane's delay built in.
-    letters: Vec<[u8; MOST_LANES]>,
     /// For each tile, its scales and then its rows, as the latest band to get there left them.
     edge: Vec<AtomicU64>,
     /// How many tiles each band has handed on.
@@ -67,46 +63,35 @@ struct Bands<'a> {
 impl Sweep for Wavefront<'_> {
     type Output = Result<Wide>;
 
-    fn run<V: Vector, R: Recursion<V>, const C: usize>(self, zero: V, recursion: R) -> Result<Wide> {
-        let (n, m, height, states) = (self.a.len(), self.b.len(), self.height, R::Across::LEN);
-        let boundary = zero.compiled(
-            #[inline(always)]
-            || Boundary::new(self.plan, zero, &recursion, n, m),
-        );
+    fn run<V: Vector>(&self, zero: V, kernel: &dyn Kernel<V>) -> Result<Wide> {
+        let (n, m, height, shape) = (self.a.len(), self.b.len(), self.tiling.height, self.plan.shape);
+        let boundary = Boundary::new(self.plan, zero, kernel, n, m);
         let padding = height - 1 - self.lines.map_or(n, |lines| lines.first) % height;
         let tiles = (padding + n + 1).div_ceil(height);
-
-        let mut letters = vec![[0; MOST_LANES]; (tiles + V::LANES - 1) * height];
-        for lane in 0..V::LANES {
-            for (letter, &code) in letters[lane * height + padding + 1..].iter_mut().zip(self.a) {
-                <Separate as Profile<V>>::set(letter, lane, code);
-            }
-        }
-        let mut edge = vec![0.0; tiles * (4 + height * states)];
-        for (tile, edge) in edge.chunks_mut(4 + height * states).enumerate() {
-            let rows = tile * height..(tile + 1) * height;
-            let scales =
-                boundary.enter(n, padding, rows, |row, state, value| edge[4 + row * states + state] = value);
+        let mut edge = vec![0.0; tiles * (4 + height * shape.across)];
+        for (tile, edge) in edge.chunks_mut(4 + height * shape.across).enumerate() {
+            let scales = boundary.enter(n, padding, tile * height..(tile + 1) * height, |place, value| {
+                edge[4 + place] = value
+            });
             edge[..4].copy_from_slice(&scales);
         }
+        let count = boundary.columns(m).div_ceil(V::LANES * shape.columns);
         let bands = Bands {
-            work: &self,
+            work: self,
+            boundary,
             padding,
             tiles,
-            codes: codes_in([self.a]),
-            letters,
             edge: edge.into_iter().map(|value| AtomicU64::new(value.to_bits())).collect(),
-            progress: (0..boundary.columns(m).div_ceil(V::LANES * C)).map(|_| AtomicUsize::new(0)).collect(),
+            progress: (0..count).map(|_| AtomicUsize::new(0)).collect(),
             next: AtomicUsize::new(0),
             total: Mutex::new(Wide::ZERO),
-            boundary,
         };
         // Only a thread that is running takes a band, so no band waits for one that has not begun.
         let helpers = if worth_threads(n, m) { control::threads().min(n / 2048) } else { 1 };
         control::map(helpers, |_| {
             zero.compiled(
                 #[inline(always)]
-                || bands.take_bands::<V, R, C>(zero, recursion),
+                || bands.take_bands(zero, kernel),
             )
         })?;
         Ok(*bands.total.lock().expect("no band panics"))
@@ -115,48 +100,55 @@ impl Sweep for Wavefront<'_> {
 
 impl Bands<'_> {
     /// How many tiles a band finishes between reports, so that threads keep out of each other's cache lines.
-    const STRIDE: usize = 16;
+    const STRIDE: usize = 8;
 
     #[inline(always)]
-    fn take_bands<V: Vector, R: Recursion<V>, const C: usize>(&self, zero: V, recursion: R) -> Result<()> {
-        let Wavefront { plan, height, b, control, .. } = *self.work;
-        let mut profile = Separate::new(zero, R::CLASSES * C);
-        let mut edge = vec![R::Across::filled(zero); height];
-        let size = 4 + height * R::Across::LEN;
-        let nothing: Vec<AtomicU64> = (0..size).map(|_| AtomicU64::new(0)).collect();
-        let stored = |tile: usize| &self.edge[tile * size..][..size];
+    fn take_bands<V: Vector>(&self, zero: V, kernel: &dyn Kernel<V>) -> Result<()> {
+        let Wavefront { plan, tiling, a, b, control, .. } = *self.work;
+        let (height, size) = (tiling.height, 4 + tiling.height * plan.shape.across);
+        let (mut profile, mut letters) = (Profile::new(zero, plan), Vec::new());
+        let delayed: Vec<_> = (0..V::LANES).map(|lane| (lane * height + self.padding + 1, a)).collect();
+        profile.couple(&mut letters, (self.tiles + V::LANES - 1) * height, &delayed);
+        let mut strip = Strip::new(zero, plan, tiling.headroom);
+        let mut edge = vec![zero; size];
+        // Zeros enter after the last tile, and what leaves before the first is dropped.
+        let spare: Vec<AtomicU64> = (0..2 * size).map(|_| AtomicU64::new(0)).collect();
+        let (nothing, dropped) = spare.split_at(size);
+        let stored = |tile: usize| self.edge.get(tile * size..(tile + 1) * size);
         loop {
             let band = self.next.fetch_add(1, Relaxed);
             if band >= self.progress.len() {
                 return Ok(());
             }
-            let place = |lane: usize| [(band * V::LANES + lane) * C, b.len()];
-            Profile::<V>::fill(
-                &mut profile,
+            let place = |lane: usize| [(band * V::LANES + lane) * plan.shape.columns, b.len()];
+            profile.fill(
                 plan,
-                &self.codes,
-                [R::CLASSES, C],
                 #[inline(always)]
                 |lane, column| self.boundary.letter(b, place(lane)[0] + column),
             );
-            let mut strip = Strip::<V, R, C>::new(zero);
             self.boundary.start(&mut strip, place);
-            edge.fill(R::Across::filled(zero));
-            let mut scales = [zero.splat(Wide::ZERO.exponent); 4];
+            edge.fill(zero);
+            edge[..4].fill(zero.splat(Wide::ZERO.exponent));
             let mut ready = if band == 0 { self.tiles } else { 0 };
-            for (step, letters) in self.letters.chunks_exact(height).enumerate() {
+            for step in 0..self.tiles + V::LANES {
                 control.check()?;
                 while ready <= step && ready < self.tiles {
                     ready = self.wait_for(band - 1, ready)?;
                 }
-                let entering = if step < self.tiles { stored(step) } else { &nothing };
-                shift_in(&mut scales, &entering[..4]);
-                for (row, entering) in edge.iter_mut().zip(entering[4..].chunks_exact(R::Across::LEN)) {
-                    shift_in(row.as_mut(), entering);
+                let finished = step.checked_sub(V::LANES);
+                shift(
+                    &mut edge,
+                    stored(step).unwrap_or(nothing),
+                    finished.and_then(stored).unwrap_or(dropped),
+                );
+                if let Some(tile) =
+                    finished.filter(|tile| (tile + 1).is_multiple_of(Self::STRIDE) || tile + 1 == self.tiles)
+                {
+                    self.progress[band].store(tile + 1, Release);
                 }
-
-                strip.advance(&recursion, &profile, letters, &mut edge, &mut scales);
-
+                let Some(letters) = letters.get(step * height..(step + 1) * height) else { break };
+                let (scales, edge) = edge.split_first_chunk_mut().expect("the scales come first");
+                kernel.advance_coupled(&mut strip, &profile, Tile { letters, edge, scales });
                 if let Some(lines) = self.work.lines {
                     self.record(lines, &strip, step, place(0)[0]);
                 }
@@ -167,15 +159,6 @@ impl Bands<'_> {
                         place(lane),
                         &mut self.total.lock().expect("no band panics"),
                     );
-                }
-                if let Some(tile) = (step + 1).checked_sub(V::LANES) {
-                    hand_on(&scales, &stored(tile)[..4]);
-                    for (row, leaving) in edge.iter().zip(stored(tile)[4..].chunks_exact(R::Across::LEN)) {
-                        hand_on(row.as_ref(), leaving);
-                    }
-                    if (tile + 1).is_multiple_of(Self::STRIDE) || tile + 1 == self.tiles {
-                        self.progress[band].store(tile + 1, Release);
-                    }
                 }
             }
         }
@@ -193,22 +176,15 @@ impl Bands<'_> {
         }
     }
 
-    #[inline(always)]
-    fn record<V: Vector, R: Recursion<V>, const C: usize>(
-        &self,
-        lines: &Lines,
-        strip: &Strip<V, R, C>,
-        step: usize,
-        first_column: usize,
-    ) {
-        let width = self.work.b.len() + 1;
+    fn record<V: Vector>(&self, lines: &Lines, strip: &Strip<V>, step: usize, first_column: usize) {
+        let (width, columns) = (self.work.b.len() + 1, self.work.plan.shape.columns);
         for lane in 0..V::LANES.min(step + 1) {
-            let row = (step - lane + 1) * self.work.height - 1;
+            let row = (step - lane + 1) * self.work.tiling.height - 1;
             let Some(offset) = row.checked_sub(self.padding + lines.first) else { continue };
             let line = offset / lines.spacing;
             if line * lines.spacing == offset && (line + 1) * width <= lines.exponents.len() {
-                let first = self.boundary.position(first_column + lane * C).min(width);
-                let kept = &lines.exponents[line * width..][first..width.min(first + C)];
+                let first = self.boundary.position(first_column + lane * columns).min(width);
+                let kept = &lines.exponents[line * width..][first..width.min(first + columns)];
                 for (column, exponent) in kept.iter().enumerate() {
                     exponent.store(strip.total(lane, column).exponent as i32, Relaxed);
                 }
@@ -217,16 +193,12 @@ impl Bands<'_> {
     }
 }
 
+/// Moves every lane's edge to the next lane: the last lane's goes to `leaving`, and lane 0 gets `entering`.
 #[inline(always)]
-fn shift_in<V: Vector>(vectors: &mut [V], values: &[AtomicU64]) {
-    for (vector, value) in vectors.iter_mut().zip(values) {
-        *vector = vector.shift_in(f64::from_bits(value.load(Relaxed)));
-    }
-}
-
-#[inline(always)]
-fn hand_on<V: Vector>(vectors: &[V], values: &[AtomicU64]) {
-    for (vector, value) in vectors.iter().zip(values) {
-        value.store(vector.lanes()[V::LANES - 1].to_bits(), Relaxed);
+fn shift<V: Vector>(edge: &mut [V], entering: &[AtomicU64], leaving: &[AtomicU64]) {
+    let (entering, leaving) = (&entering[..edge.len()], &leaving[..edge.len()]);
+    for place in 0..edge.len() {
+        leaving[place].store(edge[place].lanes()[V::LANES - 1].to_bits(), Relaxed);
+        edge[place] = edge[place].shift_in(f64::from_bits(entering[place].load(Relaxed)));
     }
 }

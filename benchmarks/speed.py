@@ -1,0 +1,123 @@
+"""Speed beside the fastest integer aligners, from the Python call, in 10⁹ cells a second.
+
+python benchmarks/speed.py [SECTION ...]
+"""
+
+import itertools
+import subprocess
+import sys
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from harness import best_times, compare, data_file, load, machine, parasail_works, pyopal_works
+
+import tkfrs
+
+RATES = (0.04995, 0.05, 0.3)
+DNA = tkfrs.TKF91(*RATES)
+PROTEIN = tkfrs.TKF91(0.04985, 0.05, 1.0, tkfrs.LG())
+CLASSES = [tkfrs.FragmentClass(0.8, 0.7, 3), tkfrs.FragmentClass(0.2, 0.9, 0.4)]
+
+
+def genes(count: int) -> list[str]:
+    return load("homologs/16S_rRNA_1000.fasta", count)
+
+
+def cells(firsts: Sequence[str], seconds: Sequence[str]) -> int:
+    return sum(len(a) * len(b) for a, b in zip(firsts, seconds, strict=True))
+
+
+def matrices() -> None:
+    """Queries against targets, so that symmetry gives tkfrs no discount."""
+    for name, targets, count, model in (
+        ("16S", genes(128), 4, DNA),
+        ("5S", load("homologs/5S_rRNA.fasta"), 40, DNA),
+        ("tRNA", load("homologs/tRNA.fasta"), 60, DNA),
+        ("globins", load("homologs/globins45.fasta"), 45, PROTEIN),
+    ):
+        queries, protein = targets[:count], model is PROTEIN
+        pairs = list(itertools.product(queries, targets))
+        peers = pyopal_works(queries, targets, protein=protein) | parasail_works(pairs, protein=protein)
+        ours = partial(tkfrs.score_matrix, queries, targets, model=model, threads=1)
+        compare(f"score_matrix, {name}", cells(*zip(*pairs, strict=True)), ours, peers)
+
+
+def pairs() -> None:
+    firsts, seconds = genes(400)[:200], genes(400)[200:]
+    ours = partial(tkfrs.score_pairs, firsts, seconds, DNA, threads=1)
+    compare(
+        "score_pairs, 16S",
+        cells(firsts, seconds),
+        ours,
+        parasail_works(list(zip(firsts, seconds, strict=True))),
+    )
+    for name, (a, b), repeats in (
+        ("16S", genes(2), 50),
+        ("mitogenomes", load("mitogenomes.fasta", 2), 1),
+        ("tRNA", load("homologs/tRNA.fasta", 2), 2000),
+    ):
+
+        def singly(a: str = a, b: str = b, repeats: int = repeats) -> object:
+            return [tkfrs.log_likelihood(a, b, DNA, threads=1) for _ in range(repeats)]
+
+        peers = {
+            name: work for name, work in parasail_works([(a, b)] * repeats).items() if "profile" not in name
+        }
+        compare(f"log_likelihood, one pair of {name}", repeats * len(a) * len(b), singly, peers)
+
+
+def models() -> None:
+    """The ratio is to TKF91's time."""
+    others = {
+        "TKF92": tkfrs.TKF92(*RATES, extension=0.6),
+        "TKF92, flanks": tkfrs.TKF92(*RATES, extension=0.6, flanks=tkfrs.Flanks(0.2, 0.99)),
+        "TKF92, two classes": tkfrs.TKF92(*RATES, classes=CLASSES),
+        "BishopThompson": tkfrs.BishopThompson(0.05, 2),
+    }
+    targets = genes(64)
+    for call, arguments in (
+        (tkfrs.score_matrix, (targets[:2], targets)),
+        (tkfrs.score_pairs, (targets, targets[::-1])),
+    ):
+        works = {
+            name.replace(" ", ""): partial(call, *arguments, model=model, statistic="conditional", threads=1)
+            for name, model in ({"TKF91": DNA} | others).items()
+        }
+        times = list(best_times(works).values())
+        for name, time in zip(others, times[1:], strict=True):
+            print(f"{f'{call.__name__}, {name}':<44}{time / times[0]:14.2f}x   the time of TKF91")
+
+
+def threads() -> None:
+    a, b = ("".join(np.random.default_rng(seed).choice(list("ACGT"), 100_000)) for seed in (1, 2))
+    for name, work, rounds in (
+        ("score_matrix, 16S", partial(tkfrs.score_matrix, genes(64), model=DNA), 5),
+        ("log_likelihood, one pair of 100 kb", partial(tkfrs.log_likelihood, a, b, DNA), 3),
+    ):
+        times = best_times({str(count): partial(work, threads=count) for count in (1, 2)}, rounds)
+        print(f"{name:<44}{times['1'] / times['2']:14.2f}x   two threads against one")
+
+
+def command() -> None:
+    path = data_file("homologs/tRNA.fasta")
+    records = tkfrs.read_sequences(path)
+    arguments = [sys.executable, "-m", "tkfrs", "score", "-q", "--threads", "1", path]
+    size = sum(len(a) * len(b) for a, b in itertools.combinations(records, 2))
+    peer = {"score_matrix": partial(tkfrs.score_matrix, records, model=DNA, threads=1)}
+    compare(
+        "tkfrs score, tRNA",
+        size,
+        partial(subprocess.run, arguments, stdout=subprocess.DEVNULL, check=True),
+        peer,
+    )
+
+
+SECTIONS = {section.__name__: section for section in (matrices, pairs, models, threads, command)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - SECTIONS.keys():
+        sys.exit(f"no section {unknown.pop()}; there are: {', '.join(SECTIONS)}")
+    print(f"{machine()}\n{'':<44}{'tkfrs':>7}{'ratio':>8}   peers")
+    for chosen in sys.argv[1:] or SECTIONS:
+        SECTIONS[chosen]()
