@@ -1,6 +1,7 @@
 """Output files that are written whole or not at all."""
 
 import contextlib
+import errno
 import os
 import shutil
 import sys
@@ -10,6 +11,62 @@ from typing import BinaryIO
 
 from .._errors import InputError
 
+#: How the name of an unfinished file ends.
+PARTIAL = ".partial"
+
+
+def sync_folder(folder: Path) -> None:
+    """Put the names in `folder` on disk, where the system can do that."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _nameless_file(folder: Path) -> BinaryIO | None:
+    """A file that vanishes if the process is killed. Only Linux has them, and not on every file system."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
+    return None
+
+
+def _flush(stream: BinaryIO) -> None:
+    stream.flush()
+    os.fsync(stream.fileno())
+
+
+def _give_name(stream: BinaryIO, path: Path) -> None:
+    try:
+        # Without a descriptor, Python would not use the call that follows the link.
+        os.link(f"/proc/self/fd/{stream.fileno()}", path, src_dir_fd=stream.fileno())
+    except OSError:
+        stream.seek(0)
+        with path.open("wb") as copy:
+            shutil.copyfileobj(stream, copy)
+            _flush(copy)
+
+
+@contextlib.contextmanager
+def _replacing(target: Path) -> Iterator[BinaryIO]:
+    partial = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}{PARTIAL}")
+    nameless = _nameless_file(target.parent)
+    stream = nameless or partial.open("wb")
+    try:
+        with stream:
+            yield stream
+            _flush(stream)
+            if nameless:
+                _give_name(stream, partial)
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+        sync_folder(target.parent)
+    finally:
+        partial.unlink(missing_ok=True)
+
 
 @contextlib.contextmanager
 def open_output(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
@@ -17,30 +74,21 @@ def open_output(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
 
     The file appears, or replaces an earlier one, only once all of it is on disk.
     """
-    if path is None or path == "-":
+    if path is None or path in ("-", "/dev/stdout"):
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
     given = Path(path)
-    # A device or a pipe cannot be replaced.
-    in_place = given.exists() and not given.is_file()
-    target = given if in_place else given.resolve()
-    partial = target if in_place else target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.partial")
     try:
-        stream = partial.open("wb")
+        with contextlib.ExitStack() as stack:
+            try:
+                # A device or a pipe cannot be replaced.
+                in_place = given.exists() and not given.is_file()
+                stream = stack.enter_context(given.open("wb") if in_place else _replacing(given.resolve()))
+            except OSError as error:
+                raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+            yield stream
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    if in_place:
-        with stream:
-            yield stream
-        return
-    try:
-        with stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, partial)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+        if error.filename is None and error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EIO):
+            error.filename = os.fspath(path)
+        raise

@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import Literal
 
 import numpy as np
 
 from .._arrays import Floats, Integers
 from .._errors import InputError
-from .._limits import CELLS, MEMORY
-from .._models.compiled import Compiled
-from .._runtime import Runner
+from .._limits import CELLS
 from .._sequences.encoding import Encoded
-
-#: The most memory that scoring takes for one residue of a pair, in bytes.
-BYTES_A_RESIDUE = 400
 
 
 @dataclass(frozen=True)
 class Block:
-    """Some queries against the targets from `first_target` on."""
+    """The pairs of a batch that have a query from `start` to `stop`, and a target from `first_target` on."""
 
     start: int
     stop: int
     first_target: int
+    #: Where its targets end, if they do so before the queries' rows do.
+    stop_target: int | None = None
 
 
 @dataclass(frozen=True)
@@ -36,14 +33,16 @@ class Batch:
     targets: Encoded
     #: "paired": record by record. "across": each against each. "within": i < j. "square": i ≤ j.
     kind: Literal["paired", "across", "within", "square"]
+    #: Whether these pairs were held to the limit on cells as part of a larger batch.
+    checked: InitVar[bool] = False
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, checked: bool) -> None:
         if self.kind == "paired" and len(self.queries) != len(self.targets):
             raise InputError(
                 f"pairs need equally many sequences, but {self.queries.plain.source} has {len(self.queries)} "
                 f"and {self.targets.plain.source} has {len(self.targets)}"
             )
-        if len(self):
+        if not checked and len(self):
             query, target = self._largest()
             cells = float(self.queries.lengths[query]) * float(self.targets.lengths[target])
             CELLS.check(
@@ -64,53 +63,68 @@ class Batch:
         """For a triangle, how far to the right of the diagonal its pairs begin."""
         return {"within": 1, "square": 0}.get(self.kind)
 
-    def _spans(self, start: int, stop: int) -> tuple[Integers, Integers]:
-        """For each query from `start` to `stop`, its first target and its number of targets."""
-        rows = np.arange(start, stop)
+    @property
+    def whole(self) -> Block:
+        return Block(0, len(self.queries), self.diagonal or 0)
+
+    def spans(self, block: Block) -> tuple[Integers, Integers]:
+        """For each query of `block`, its first target and its number of targets."""
+        rows = np.arange(block.start, block.stop)
         if self.kind == "paired":
             return rows, np.ones_like(rows)
         first = np.zeros_like(rows) if self.diagonal is None else rows + self.diagonal
-        return first, len(self.targets) - first
+        first = np.maximum(first, block.first_target)
+        return first, self._stop_target(block) - first
+
+    def _stop_target(self, block: Block) -> int:
+        if self.kind == "paired":
+            return block.stop
+        return len(self.targets) if block.stop_target is None else block.stop_target
+
+    def count(self, block: Block) -> int:
+        return int(self.spans(block)[1].sum())
 
     def __len__(self) -> int:
-        return int(self._spans(0, len(self.queries))[1].sum())
+        return self.count(self.whole)
+
+    def row_sizes(self) -> tuple[Integers, Floats]:
+        """The pairs and the cells of each query."""
+        first, counts = self.spans(self.whole)
+        bounds = self.targets.bounds
+        return counts, self.queries.lengths * (bounds[first + counts] - bounds[first]).astype(float)
 
     def blocks(self, most_pairs: float, most_cells: float = np.inf) -> Iterator[Block]:
         """Runs of whole queries, each with about `most_pairs` pairs and `most_cells` cells at most."""
-        first, counts = self._spans(0, len(self.queries))
-        bounds = self.targets.bounds
-        cells = self.queries.lengths * (bounds[first + counts] - bounds[first]).astype(float)
-        share = np.cumsum(np.maximum(counts / most_pairs, cells / most_cells))
-        start, used = 0, 0.0
-        while start < len(share) and counts[start]:
-            stop = max(start + 1, int(np.searchsorted(share, used + 1, side="right")))
+        counts, cells = self.row_sizes()
+        return self.bands(np.maximum(counts / most_pairs, cells / most_cells))
+
+    def bands(self, shares: Floats) -> Iterator[Block]:
+        """Runs of whole queries whose `shares` sum to 1 at most. Queries without a pair are left out."""
+        first, counts = self.spans(self.whole)
+        for start, stop in runs(shares[: np.count_nonzero(counts)]):
             yield Block(start, stop, int(first[start]))
-            start, used = stop, share[stop - 1]
 
     def pairs(self, block: Block) -> tuple[Integers, Integers]:
         """The query and the target of each pair in `block`."""
-        first, counts = self._spans(block.start, block.stop)
+        first, counts = self.spans(block)
         queries = np.repeat(np.arange(block.start, block.stop), counts)
         return queries, np.arange(len(queries)) + np.repeat(first - np.cumsum(counts) + counts, counts)
 
-
-def log_weights(compiled: Compiled, batch: Batch, block: Block, runner: Runner) -> Floats:
-    """The kernel's result for each pair of `block`, in the order of `batch.pairs`."""
-    queries = batch.queries.packed_part(block.start, block.stop)
-    paired = batch.kind == "paired"
-    targets = batch.targets.packed_part(block.first_target, block.stop if paired else len(batch.targets))
-    longest = batch.queries.longest + batch.targets.longest
-    work = f"scoring sequences of {longest:,} residues in all"
-    MEMORY.check(BYTES_A_RESIDUE / 4 * longest, work)
-    kernel, most_bytes = compiled.kernel, BYTES_A_RESIDUE * longest
-    if paired:
-        return runner(lambda run: kernel.score_pairs(queries, targets, run), work, most_bytes)
-    # The block's targets start at its first query's first pair.
-    triangle = batch.diagonal is not None
-    return runner(lambda run: kernel.score_matrix(queries, targets, triangle, run), work, most_bytes)
+    def part(self, block: Block) -> Batch:
+        """The pairs of `block`, in the same order, as a batch that holds no other sequences."""
+        kind = self.kind
+        if self.diagonal is not None:
+            # A block starts on the diagonal, or else lies clear of it.
+            kind = "square" if block.first_target == block.start + self.diagonal else "across"
+        targets = self.targets.part(block.first_target, self._stop_target(block))
+        return Batch(self.queries.part(block.start, block.stop), targets, kind, checked=True)
 
 
-def scored_blocks(compiled: Compiled, batch: Batch, runner: Runner) -> Iterator[tuple[Block, Floats]]:
-    """Every block of `batch` in order, with its log-weights. A block takes about a second."""
-    for block in batch.blocks(2**19, 1e10 * runner.threads):
-        yield block, log_weights(compiled, batch, block, runner)
+def runs(shares: Floats) -> Iterator[tuple[int, int]]:
+    """Cut the places of `shares` into runs that sum to 1 at most, or else hold one item."""
+    sums = np.cumsum(shares)
+    start, used = 0, 0.0
+    while start < len(sums):
+        stop = max(start + 1, int(np.searchsorted(sums, used + 1, side="right")))
+        yield start, stop
+        start, used = stop, sums[stop - 1]

@@ -1,17 +1,27 @@
 """The public scoring calls."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from .._arrays import Floats
 from .._limits import CELLS, MEMORY
 from .._models.compiled import Compiled, compile_model
 from .._models.evolution import Model
-from .._runtime import Progress, running, thread_count
+from .._pipeline.directory import Folder
+from .._pipeline.run import run_blocks
+from .._runtime import Progress, thread_count
 from .._sequences.alphabet import INVALID
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequenceLike, SequencesLike, unpack
-from .blocks import Batch, scored_blocks
+from .blocks import Batch
 from .statistics import Statistic, check_statistic, terms
+from .weights import Scoring
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 #: Up to this length, a pair needs no thought for threads or memory.
 _SHORT = 4000
@@ -27,6 +37,7 @@ def _quick_codes(sequence: SequenceLike, compiled: Compiled) -> bytes | None:
 
 def _paired(
     compiled: Compiled,
+    t: float,
     firsts: Sequences,
     seconds: Sequences,
     statistic: str,
@@ -37,9 +48,9 @@ def _paired(
     batch = Batch(compiled.encode(firsts), compiled.encode(seconds), "paired")
     scores = terms(compiled, statistic, batch.queries, second=False)
     scores += terms(compiled, statistic, batch.targets, second=True)
-    with running(threads, progress, len(batch)) as runner:
-        for block, weights in scored_blocks(compiled, batch, runner):
-            scores[block.start : block.stop] += weights
+    with run_blocks(Scoring(compiled.model, t), batch, threads=threads, progress=progress) as blocks:
+        for block, arrays in blocks:
+            scores[block.start : block.stop] += arrays["log_weight"]
     return scores
 
 
@@ -67,7 +78,7 @@ def log_likelihood(
             return (first_sum + compiled.log_end / 2) + (second_sum + compiled.log_end / 2) + weight
     statistic = "conditional" if conditional else "log_likelihood"
     return float(
-        _paired(compiled, Sequences.one(a, "a"), Sequences.one(b, "b"), statistic, threads, False)[0]
+        _paired(compiled, t, Sequences.one(a, "a"), Sequences.one(b, "b"), statistic, threads, False)[0]
     )
 
 
@@ -87,7 +98,7 @@ def score_pairs(
     ln P(a, b) − ln P(a) − ln P(b): the evidence that the two are related.
     """
     lists = Sequences.many(firsts, "firsts"), Sequences.many(seconds, "seconds")
-    return _paired(compile_model(model, t), *lists, statistic, threads, progress)
+    return _paired(compile_model(model, t), t, *lists, statistic, threads, progress)
 
 
 def score_matrix(
@@ -99,10 +110,15 @@ def score_matrix(
     t: float = 1.0,
     threads: int | None = None,
     progress: Progress = False,
+    executor: Executor | None = None,
+    run_directory: Folder | None = None,
 ) -> Floats:
     """The `statistic` of each query (a row) and each target (a column), as in `score_pairs`.
 
     Without `targets` the queries meet themselves, at half the cost under a symmetric model.
+
+    An `executor` is sent blocks of pairs, each to be scored on `threads` threads (default: 1). A
+    `run_directory` keeps each finished block, so that the same call goes on where it was stopped.
     """
     compiled = compile_model(model, t)
     check_statistic(compiled, statistic)
@@ -118,8 +134,16 @@ def score_matrix(
     scores = terms(compiled, statistic, rows, second=False)[:, None] + terms(
         compiled, statistic, columns, second=True
     )
-    with running(threads, progress, len(batch)) as runner:
-        for block, weights in scored_blocks(compiled, batch, runner):
+    with run_blocks(
+        Scoring(compiled.model, t),
+        batch,
+        threads=threads,
+        progress=progress,
+        executor=executor,
+        run_directory=run_directory,
+    ) as blocks:
+        for block, arrays in blocks:
+            weights = arrays["log_weight"]
             if not mirrored:
                 scores[block.start : block.stop] += weights.reshape(-1, len(columns))
                 continue

@@ -17,8 +17,8 @@ def check_statistic(compiled: Compiled, statistic: str) -> None:
     one_of("statistic", statistic, STATISTICS)
     if compiled.indels is None and statistic != "conditional":
         raise InputError(
-            f"BishopThompson has no equilibrium, so it cannot give {statistic}: it gives only the probability "
-            "of b given a. Ask for statistic='conditional', or conditional=True"
+            f"BishopThompson has no equilibrium, so it cannot give {statistic}: it gives only the "
+            "probability of b given a. Ask for statistic='conditional', or conditional=True"
         )
 
 

@@ -1,0 +1,3 @@
+"""Public names of searching."""
+
+__all__: list[str] = []
