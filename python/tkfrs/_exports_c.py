@@ -1,3 +1,5 @@
 """Public names of searching."""
 
-__all__: list[str] = []
+from ._scoring.search import Hits, search
+
+__all__ = ["Hits", "search"]

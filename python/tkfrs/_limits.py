@@ -4,17 +4,15 @@ Each is set by an environment variable, so that worker processes inherit it. The
 flags set the same variables.
 """
 
-import contextlib
 import math
 import os
 import re
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 from ._errors import InputError, LimitError
+from ._memory import free_memory
 
 _UNITS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 _AMOUNT = re.compile(r"(\d+\.?\d*(?:E\+?\d+)?|INF)\s*(?:([KMGT])(I?))?B?")
@@ -69,45 +67,7 @@ class Limit:
         return f"{amount:.3g} {self.unit}"
 
 
-def _read(path: Path | str) -> str:
-    try:
-        return Path(path).read_text().strip()
-    except OSError:
-        return ""
-
-
-def _container_caps() -> Iterator[int]:
-    """The memory caps of this process's control group and its ancestors, in versions 2 and 1."""
-    for line in _read("/proc/self/cgroup").splitlines():
-        _, controllers, group = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        root, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
-        relative = Path(group.lstrip("/"))
-        for folder in (relative, *relative.parents):
-            if (text := _read(Path("/sys/fs/cgroup", root, folder, name))).isdigit():
-                yield int(text)
-
-
-def _room_in_memory() -> float:
-    """Four fifths of what the machine, the container and the process's own caps leave free."""
-    if sys.platform == "win32":
-        return 8e9
-    import resource
-
-    page = os.sysconf("SC_PAGE_SIZE")
-    pages = [int(count) for count in _read("/proc/self/statm").split()] or [0] * 6
-    mapped, resident, data = (pages[field] * page for field in (0, 1, 5))
-    room = [cap - resident for cap in _container_caps()]
-    with contextlib.suppress(ValueError, OSError):
-        room.append(os.sysconf("SC_PHYS_PAGES") * page - resident)
-    for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
-        if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            room.append(cap - used)
-    return 0.8 * max(min(room, default=math.inf), 0)
-
-
 CELLS = Limit("cells", "cells", lambda: 1e13)
-MEMORY = Limit("memory", "bytes", _room_in_memory, trivial=16e6)
+MEMORY = Limit("memory", "bytes", lambda: 0.8 * free_memory(), trivial=16e6)
 RECORD = Limit("record", "bytes", lambda: 5e8)
 LIMITS = (CELLS, MEMORY, RECORD)

@@ -50,6 +50,14 @@ def _run(argv: Sequence[str] | None) -> None:
         args.run(args)
 
 
+def _settle_output() -> None:
+    """Python flushes standard output on its way out, and would complain again if that is closed or full."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for bad input or a limit, 1 for a failed write, 130 for Ctrl-C."""
     # A scheduler's SIGTERM unwinds too, so that no partial file is left.
@@ -62,10 +70,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
-        # Python flushes standard output once more on its way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except (OSError, MemoryError) as error:
-        say(f"error: {str(error) or 'out of memory'}")
+    except MemoryError:
+        say("error: out of memory")
         return 1
+    except OSError as error:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        return 1
+    finally:
+        _settle_output()
     return 0

@@ -3,13 +3,18 @@
 import json
 from dataclasses import dataclass
 
+import numpy as np
+
+from .._arrays import Floats
 from .._io.model_file import model_to_json
 from .._limits import MEMORY
 from .._models.compiled import compile_model
 from .._models.evolution import Model
 from .._pipeline.work import Arrays, Work
-from .._runtime import Runner
+from .._runtime import Run, Runner
+from .._sequences.encoding import Encoded
 from .blocks import Batch
+from .strands import Strand, reverse_complement
 
 #: The most memory that scoring takes for one residue of a pair, in bytes.
 BYTES_A_RESIDUE = 400
@@ -19,26 +24,40 @@ _BYTES_A_PAIR, _BYTES_A_SEQUENCE = 40, 48
 
 @dataclass(frozen=True)
 class Scoring(Work):
-    """Gives "log_weight": what `statistics.terms` makes into any statistic."""
+    """Gives "log_weight", which `statistics.terms` makes into any statistic.
+
+    Unless `strand` is "forward", it also gives "reverse": whether the target's other strand was used.
+    """
 
     model: Model
     t: float
+    strand: Strand = "forward"
 
     def settings(self) -> dict[str, object]:
-        return {"work": "score", "model": json.loads(model_to_json(self.model))["model"], "t": float(self.t)}
+        model = json.loads(model_to_json(self.model))["model"]
+        return {"work": "score", "model": model, "t": float(self.t), "strand": self.strand}
 
     def __call__(self, batch: Batch, runner: Runner) -> Arrays:
-        queries, targets, pairs = batch.queries.packed, batch.targets.packed, len(batch)
-        longest = batch.queries.longest + batch.targets.longest
+        if self.strand == "forward":
+            return {"log_weight": self._weights(batch, batch.targets, runner)}
+        weights = self._weights(batch, reverse_complement(batch.targets), runner)
+        if self.strand == "reverse":
+            return {"log_weight": weights, "reverse": np.ones(len(weights), bool)}
+        # Log-odds differ from the weight by terms of the lengths alone, so the weight picks the strand.
+        forward = self._weights(batch, batch.targets, runner.unreported())
+        return {"log_weight": np.maximum(forward, weights), "reverse": weights > forward}
+
+    def _weights(self, batch: Batch, targets: Encoded, runner: Runner) -> Floats:
+        queries, pairs, kernel = batch.queries, len(batch), compile_model(self.model, self.t).kernel
+        longest = queries.longest + targets.longest
         work = f"scoring sequences of {longest:,} residues in all"
-        layout = _BYTES_A_PAIR * pairs + _BYTES_A_SEQUENCE * (len(batch.queries) + len(batch.targets))
         MEMORY.check(BYTES_A_RESIDUE / 4 * longest, work)
+        layout = _BYTES_A_PAIR * pairs + _BYTES_A_SEQUENCE * (len(queries) + len(targets))
         MEMORY.check(layout, f"scoring {pairs:,} pairs at once")
-        kernel, most_bytes = compile_model(self.model, self.t).kernel, BYTES_A_RESIDUE * longest
-        if batch.kind == "paired":
-            return {
-                "log_weight": runner(lambda run: kernel.score_pairs(queries, targets, run), work, most_bytes)
-            }
-        triangle = batch.kind == "square"
-        weights = runner(lambda run: kernel.score_matrix(queries, targets, triangle, run), work, most_bytes)
-        return {"log_weight": weights}
+
+        def call(run: Run) -> Floats:
+            if batch.kind == "paired":
+                return kernel.score_pairs(queries.packed, targets.packed, run)
+            return kernel.score_matrix(queries.packed, targets.packed, batch.kind == "square", run)
+
+        return runner(call, work, BYTES_A_RESIDUE * longest)
