@@ -1,9 +1,11 @@
 //! From Python's arrays to the core's types, with the checks that keep the core from panicking.
 
-use numpy::PyReadonlyArray1;
+use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use tkfrs_core::{Class, Flanks, MOST_LETTERS, Tables};
+use tkfrs_core::{Class, Flanks, MOST_LETTERS, Pair, Tables, control};
+
+use crate::run::{Run, chosen_backend};
 
 pub fn require(holds: bool, message: &'static str) -> PyResult<()> {
     if holds { Ok(()) } else { Err(PyValueError::new_err(message)) }
@@ -18,12 +20,16 @@ pub fn check_codes(codes: &[u8], letters: usize) -> PyResult<()> {
 pub struct Packed<'py>(PyReadonlyArray1<'py, u8>, PyReadonlyArray1<'py, i64>);
 
 impl Packed<'_> {
+    fn sequence(&self, place: i64, letters: usize) -> PyResult<&[u8]> {
+        let (codes, ends) =
+            (self.0.as_slice()?, self.1.as_slice()?.get(place as usize..).and_then(<[i64]>::first_chunk));
+        let sequence = ends.and_then(|&[start, end]| codes.get(start as usize..end as usize));
+        let sequence = sequence.ok_or_else(|| PyValueError::new_err("no such sequence"))?;
+        check_codes(sequence, letters).map(|()| sequence)
+    }
+
     pub fn sequences(&self, letters: usize) -> PyResult<Vec<&[u8]>> {
-        let (codes, bounds) = (self.0.as_slice()?, self.1.as_slice()?);
-        check_codes(codes, letters)?;
-        let sequences: Option<_> =
-            bounds.windows(2).map(|ends| codes.get(ends[0] as usize..ends[1] as usize)).collect();
-        sequences.ok_or_else(|| PyValueError::new_err("bounds are outside the codes"))
+        (0..self.1.len() as i64 - 1).map(|place| self.sequence(place, letters)).collect()
     }
 }
 
@@ -53,4 +59,70 @@ pub fn tables(chain: &[f64], odds: &[f64]) -> PyResult<Tables> {
 /// A bound on the work for `a` against `b`, in cells of one class.
 pub fn cells(tables: &Tables, a: &[u8], b: &[u8]) -> f64 {
     (a.len() + 8) as f64 * (b.len() + 8) as f64 * tables.classes.len() as f64
+}
+
+/// The same for work that keeps every state, whose cells cost more.
+pub fn lattice_cells(tables: &Tables, a: &[u8], b: &[u8]) -> f64 {
+    8.0 * cells(tables, a, b)
+}
+
+/// The inverse of [`tables`], for the chain.
+pub fn chain_of(tables: &Tables) -> impl Iterator<Item = f64> {
+    let [probability, extension] =
+        tables.flanks.map_or([0.0; 2], |flanks| [flanks.probability, flanks.extension]);
+    let classes = tables.classes.iter().flat_map(|class| [class.extension, class.open_match, class.open_gap]);
+    [tables.replacement, probability, extension].into_iter().chain(classes)
+}
+
+/// Pairs as `(chains, odds, firsts, their places, seconds, their places)`. Chains and odds have one
+/// row for each pair, or one row for all.
+#[derive(FromPyObject)]
+pub struct Batch<'py>(
+    PyReadonlyArray2<'py, f64>,
+    PyReadonlyArray2<'py, f64>,
+    Packed<'py>,
+    PyReadonlyArray1<'py, i64>,
+    Packed<'py>,
+    PyReadonlyArray1<'py, i64>,
+);
+
+impl Batch<'_> {
+    pub fn len(&self) -> usize {
+        self.3.len()
+    }
+
+    /// `work(k, pair k)` for each pair, on the threads of `run`.
+    pub fn map<T: Send>(
+        &self,
+        py: Python<'_>,
+        run: &Run,
+        work: impl Fn(usize, Pair) -> tkfrs_core::Result<T> + Sync,
+    ) -> PyResult<Vec<T>> {
+        let (count, backend) = (self.len(), chosen_backend()?);
+        let (&[rows, chain], &[odds_rows, odds]) = (self.0.shape(), self.1.shape()) else {
+            unreachable!("they are matrices")
+        };
+        require(
+            rows == odds_rows && (rows == 1 || rows == count) && self.5.len() == count && chain * odds > 0,
+            "the batch's sizes differ",
+        )?;
+        let rows = self.0.as_slice()?.chunks(chain).zip(self.1.as_slice()?.chunks(odds));
+        let all: Vec<Tables> = rows.map(|(chain, odds)| tables(chain, odds)).collect::<PyResult<_>>()?;
+        let mut pairs = Vec::with_capacity(count);
+        for (k, (&first, &second)) in self.3.as_slice()?.iter().zip(self.5.as_slice()?).enumerate() {
+            let tables = &all[k % all.len()];
+            pairs.push((
+                tables,
+                self.2.sequence(first, tables.letters)?,
+                self.4.sequence(second, tables.letters)?,
+            ));
+        }
+        let size = pairs.iter().map(|(tables, a, b)| lattice_cells(tables, a, b)).sum();
+        run.run(py, size, |control| {
+            control::map(count, |k| {
+                let (tables, a, b) = pairs[k];
+                work(k, Pair { tables, a, b, backend, control }).inspect(|_| control.advance(1))
+            })
+        })
+    }
 }

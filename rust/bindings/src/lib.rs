@@ -3,7 +3,9 @@
 // PyO3 hands arguments over by value.
 #![allow(clippy::needless_pass_by_value)]
 
+mod align;
 mod arrays;
+mod fit;
 mod run;
 mod score;
 mod text;
@@ -19,6 +21,10 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(run::backends, module)?)?;
     module.add_function(wrap_pyfunction!(run::cores, module)?)?;
     module.add_class::<score::Kernel>()?;
+    module.add_function(wrap_pyfunction!(align::align, module)?)?;
+    module.add_class::<align::PairModel>()?;
+    module.add_function(wrap_pyfunction!(fit::log_weights, module)?)?;
+    module.add_class::<fit::Searches>()?;
     module.add_class::<text::Names>()?;
     module.add_function(wrap_pyfunction!(text::table_rows, module)?)?;
     tree::register(module)

@@ -61,6 +61,9 @@ impl Run<'_> {
         report()?;
         result.map_err(|error| match error {
             Error::Stopped => PyKeyboardInterrupt::new_err(()),
+            Error::Impossible => InputError::new_err(
+                "the sequences cannot be aligned, because the model gives them probability 0 (is t zero?)",
+            ),
             Error::Memory(bytes) => OverLimit::new_err(bytes),
         })
     }

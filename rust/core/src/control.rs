@@ -11,6 +11,8 @@ pub enum Error {
     Stopped,
     /// The work needs this many bytes, which is over the limit.
     Memory(f64),
+    /// The pair has probability 0, or too near it, and so has no alignment.
+    Impossible,
 }
 
 pub type Result<T> = std::result::Result<T, Error>;

@@ -11,12 +11,16 @@
 //! assert!((weight - (0.9 + 0.05 * 0.05 * 1.5)).abs() < 1e-12);
 //! ```
 
+pub mod align;
 pub mod control;
 mod dense;
+pub mod gradient;
 pub mod lattice;
 pub mod reference;
 pub mod score;
 mod tables;
+#[cfg(test)]
+mod tests;
 pub mod tree;
 mod vector;
 pub mod wide;

@@ -87,8 +87,11 @@ fn gap_unit(tables: &Tables, best: bool) -> f64 {
 impl<'a> Plan<'a> {
     pub fn new(tables: &'a Tables, best: bool) -> Self {
         let unit = gap_unit(tables, best);
-        let (links, flanked, replacement) =
-            (tables.single_residues(), tables.flanks.is_some(), tables.replacement);
+        let (flanked, replacement) = (tables.flanks.is_some(), tables.replacement);
+        let odds = tables.odds.iter().fold(1.0, |most, &odds| if odds > most { odds } else { most });
+        let link_step = 1.0 + odds * tables.classes[0].open_match / (unit * unit) + replacement;
+        // At tiny rates only the fragments' narrower strips are safe.
+        let links = tables.single_residues() && link_step < 2e13;
         let mut weights = vec![[0.0; MOST_LETTERS]; tables.classes.len() * tables.letters];
         for (row, (weights, odds)) in weights.iter_mut().zip(tables.odds.chunks(tables.letters)).enumerate() {
             let open = tables.classes[row / tables.letters].open_match / (unit * unit);
@@ -106,9 +109,8 @@ impl<'a> Plan<'a> {
                 [stay_match / class.open_match, stay_gap / unit, class.open_gap / unit]
             })
             .collect();
-        let odds = tables.odds.iter().fold(1.0, |most, &odds| if odds > most { odds } else { most });
         let step = if links {
-            1.0 + odds * tables.classes[0].open_match / (unit * unit) + replacement
+            link_step
         } else {
             let cheapest_gap = tables.classes.iter().map(|class| class.open_gap).fold(0.0, f64::max);
             let flank = tables.flanks.map_or(1.0, |flanks| 1.0 / (1.0 - flanks.probability));
@@ -158,7 +160,7 @@ impl<'a> Plan<'a> {
             };
         }
         match (self.shape.classes, self.shape.flanked) {
-            _ if self.tables.single_residues() => Box::new(Links::<C>::new(self, zero)),
+            _ if self.shape.columns == LINK_COLUMNS => Box::new(Links::<C>::new(self, zero)),
             (1, false) => fragments!(1, 0),
             (1, true) => fragments!(1, 2),
             (2, false) => fragments!(2, 0),

@@ -50,9 +50,9 @@ impl<V: Vector> Strip<V> {
         }
     }
 
-    /// Empties the strip: at this scale, whatever it holds counts as 0.
     #[inline(always)]
     pub fn reset(&mut self) {
+        self.down.fill(self.zero);
         let nothing = self.zero.splat(Wide::ZERO.exponent);
         (self.scale, self.level, self.end_scale) = (nothing, nothing, nothing);
     }

@@ -26,12 +26,16 @@ pub fn lowered(safe: Tiling, n: usize, lanes: usize) -> Tiling {
 }
 
 /// The sizes of the totals along evenly spaced rows, kept to find out where the alignments run.
-pub struct Lines {
+#[derive(Clone, Copy)]
+pub struct Lines<'a> {
     /// Rows `first`, `first + spacing`, ... are kept. The spacing is a multiple of the tile height.
     pub first: usize,
     pub spacing: usize,
-    /// ⌊log₂⌋ of the totals in the plan's units, `m + 1` a row. Column 0 may be left at 0, which bounds it.
-    pub exponents: Vec<AtomicI32>,
+    /// `m + 1` for each row. ⌊log₂⌋ of each total, in the plan's units, is added to its place.
+    /// Column 0 may get nothing, which is right as an upper bound.
+    pub exponents: &'a [AtomicI32],
+    /// Whether places count from the end, as suits a pass over the reversed sequences.
+    pub reversed: bool,
 }
 
 /// The total weight of one pair, in the plan's units. `b` is not empty.
@@ -42,7 +46,7 @@ pub struct Wavefront<'a> {
     pub tiling: Tiling,
     pub a: &'a [u8],
     pub b: &'a [u8],
-    pub lines: Option<&'a Lines>,
+    pub lines: Option<Lines<'a>>,
     pub control: &'a Control,
 }
 
@@ -176,7 +180,7 @@ impl Bands<'_> {
         }
     }
 
-    fn record<V: Vector>(&self, lines: &Lines, strip: &Strip<V>, step: usize, first_column: usize) {
+    fn record<V: Vector>(&self, lines: Lines, strip: &Strip<V>, step: usize, first_column: usize) {
         let (width, columns) = (self.work.b.len() + 1, self.work.plan.shape.columns);
         for lane in 0..V::LANES.min(step + 1) {
             let row = (step - lane + 1) * self.work.tiling.height - 1;
@@ -184,9 +188,14 @@ impl Bands<'_> {
             let line = offset / lines.spacing;
             if line * lines.spacing == offset && (line + 1) * width <= lines.exponents.len() {
                 let first = self.boundary.position(first_column + lane * columns).min(width);
-                let kept = &lines.exponents[line * width..][first..width.min(first + columns)];
-                for (column, exponent) in kept.iter().enumerate() {
-                    exponent.store(strip.total(lane, column).exponent as i32, Relaxed);
+                for j in first..width.min(first + columns) {
+                    let place = line * width + j;
+                    let sum = &lines.exponents
+                        [if lines.reversed { lines.exponents.len() - 1 - place } else { place }];
+                    sum.store(
+                        sum.load(Relaxed).saturating_add(strip.total(lane, j - first).exponent as i32),
+                        Relaxed,
+                    );
                 }
             }
         }

@@ -80,6 +80,14 @@ impl Envelope {
         hull.finish()
     }
 
+    #[must_use]
+    pub fn union(&self, other: &Self) -> Self {
+        let each = |left: &[u32], right: &[u32], pick: fn(u32, u32) -> u32| {
+            left.iter().zip(right).map(|(&x, &y)| pick(x, y)).collect()
+        };
+        Self { low: each(&self.low, &other.low, u32::min), high: each(&self.high, &other.high, u32::max) }
+    }
+
     /// The rows of each anti-diagonal i + j. From one to the next, either end moves by 0 or 1.
     pub fn diagonals(&self) -> Vec<Range<usize>> {
         let n = self.low.len() - 1;

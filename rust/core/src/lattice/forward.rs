@@ -196,6 +196,18 @@ impl<'a> Lattice<'a> {
         self.fill(*start..end).map(drop)
     }
 
+    /// The scale of cell (i, j), and a reader of its planes, if the envelope holds it.
+    pub fn cell(&self, i: usize, j: usize) -> Option<(f64, impl Fn(usize) -> f64)> {
+        let (layout, values) = self.diagonal(i + j);
+        let plane = move |plane: usize| values[layout.at(i) + plane * layout.stride];
+        self.rows(i + j).contains(&i).then(|| (plane(SCALE) - BIAS, plane))
+    }
+
+    /// The weight of the paths up to cell (i, j).
+    pub fn total_at(&self, i: usize, j: usize) -> Wide {
+        self.cell(i, j).map_or(Wide::ZERO, |(scale, plane)| Wide::new(plane(TOTAL), scale))
+    }
+
     /// A diagonal that [`Self::load`] has made readable.
     #[inline(always)]
     pub fn diagonal(&self, diagonal: usize) -> (Layout, &[f64]) {
@@ -237,7 +249,7 @@ impl<'a, V: Vector> Neighbour<'a, V> {
 #[inline(always)]
 fn fill<V: Vector, C: Combine>(lattice: &mut Lattice, zero: V, classes: usize) -> Result<Wide> {
     let Lattice { pair, inputs, rows, offsets, loaded, buffer, planes, .. } = lattice;
-    let factors = inputs.factors(zero, pair.tables, C::BEST);
+    let factors = Inputs::factors(zero, pair.tables, C::BEST);
     let (factors, replacement) = (&factors[..classes], zero.splat(pair.tables.replacement));
     let (lane_numbers, bias) = (zero.build(|lane| lane as f64), zero.splat(BIAS));
     let (mut ended, mut ended_scale) = (zero, zero);

@@ -38,6 +38,10 @@ impl Weights {
         )
     }
 
+    fn get(&self, at: usize) -> Wide {
+        Wide { mantissa: self.mantissas[at], exponent: self.exponents[at] }
+    }
+
     fn forbid(&mut self, places: std::ops::Range<usize>) {
         self.mantissas[places.clone()].fill(0.0);
         self.exponents[places].fill(Wide::ZERO.exponent);
@@ -98,8 +102,8 @@ impl Inputs {
     }
 
     #[inline(always)]
-    pub fn factors<V: Vector>(&self, zero: V, tables: &Tables, best: bool) -> Vec<Factors<V>> {
-        let mut factors = Vec::with_capacity(self.odds.len());
+    pub fn factors<V: Vector>(zero: V, tables: &Tables, best: bool) -> Vec<Factors<V>> {
+        let mut factors = Vec::with_capacity(tables.classes.len());
         for class in &tables.classes {
             let [stay_match, stay_gap] = class.stays(best);
             factors.push(Factors {
@@ -151,7 +155,16 @@ impl Inputs {
         self.flank(&self.starts, zero, diagonal, i)
     }
 
-    /// The same for ending. Without flanks, ask only for (n, m).
+    /// The weights of starting and of ending in cell (i, j) of a pair with `n` rows.
+    pub fn flanks_at(&self, n: usize, i: usize, j: usize) -> [Wide; 2] {
+        if self.flanked {
+            [&self.starts, &self.ends].map(|[rows, columns]| rows.get(i) * columns.get(self.m - j))
+        } else {
+            [(0, 0), (n, self.m)].map(|corner| if corner == (i, j) { Wide::ONE } else { Wide::ZERO })
+        }
+    }
+
+    /// As [`Self::start`], for ending. Without flanks, ask only for (n, m).
     #[inline(always)]
     pub fn end<V: Vector>(&self, zero: V, diagonal: usize, i: usize) -> (V, V) {
         self.flank(&self.ends, zero, diagonal, i)

@@ -3,9 +3,11 @@
 //! Vectors run along anti-diagonals, whose cells do not depend on each other. Each cell has a scale
 //! of its own, so any envelope and almost any parameters are safe.
 
+pub(crate) mod backward;
 pub mod envelope;
 pub(crate) mod forward;
 pub(crate) mod inputs;
+pub(crate) mod locate;
 
 /// Compiles `$work` for the instruction set of `$zero`, with the usual numbers of classes as constants.
 macro_rules! with_classes {

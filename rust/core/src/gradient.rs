@@ -1,0 +1,179 @@
+//! The derivatives of a log-weight by the logarithm of every table entry: the entries' expected counts.
+
+use crate::Pair;
+use crate::align::path::{Move, Path, with_cells};
+use crate::align::trace;
+use crate::control::Result;
+use crate::lattice::backward::{self, InCell, InClass, Observer, Place, accumulate};
+use crate::lattice::envelope::Envelope;
+use crate::lattice::forward::Lattice;
+use crate::lattice::inputs::LETTER_PAIRS;
+use crate::lattice::locate::Survey;
+use crate::tables::{Class, Flanks, MOST_LETTERS, Tables};
+use crate::vector::{MOST_LANES, Vector};
+use crate::wide::Wide;
+
+/// A log-weight, and its derivatives in the shape of the tables.
+pub struct Gradient {
+    pub log_weight: f64,
+    pub by_log: Tables,
+}
+
+impl Gradient {
+    fn zero(tables: &Tables, log_weight: f64) -> Self {
+        let (classes, odds) = (vec![Class::default(); tables.classes.len()], vec![0.0; tables.odds.len()]);
+        let flanks = tables.flanks.map(|_| Flanks { probability: 0.0, extension: 0.0 });
+        Self {
+            log_weight,
+            by_log: Tables { classes, replacement: 0.0, flanks, letters: tables.letters, odds },
+        }
+    }
+
+    /// Counts a flank that has `length` residues with probability `share`.
+    fn add_flank(&mut self, tables: &Tables, length: usize, share: f64) {
+        let (Some(flanks), Some(by_log)) = (tables.flanks, &mut self.by_log.flanks) else { return };
+        let odds = |probability: f64| probability / (1.0 - probability);
+        if length == 0 {
+            by_log.probability -= share * odds(flanks.probability);
+        } else {
+            by_log.probability += share;
+            by_log.extension += share * ((length - 1) as f64 - odds(flanks.extension));
+        }
+    }
+}
+
+/// Sums by lane, so that the order of additions does not depend on anything but the envelope.
+struct Counts {
+    /// For each class: extending, opening a match, opening a gap.
+    classes: Vec<[[f64; MOST_LANES]; 3]>,
+    replaces: [f64; MOST_LANES],
+    letters: Vec<[f64; LETTER_PAIRS]>,
+}
+
+impl Observer for Counts {
+    #[inline(always)]
+    fn class<V: Vector>(&mut self, _: Place, class: usize, shares: InClass<V>) {
+        let [extends, opens_match, opens_gap] = &mut self.classes[class];
+        accumulate(extends, shares.extends);
+        accumulate(opens_match, shares.opens_match);
+        accumulate(opens_gap, shares.opens_gap);
+        if shares.matched.above(shares.matched.splat(1e-15)) != 0 {
+            let letters = &mut self.letters[class];
+            for lane in 0..V::LANES {
+                letters[shares.letters[lane] % LETTER_PAIRS] += shares.matched.lanes()[lane];
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn cell<V: Vector>(&mut self, _: Place, shares: InCell<V>) {
+        accumulate(&mut self.replaces, shares.replaces);
+    }
+}
+
+/// For the sum over the paths in `envelope`.
+pub fn of_sum(pair: Pair, envelope: &Envelope) -> Result<Gradient> {
+    let tables = pair.tables;
+    let mut lattice = Lattice::new(pair, envelope, false)?;
+    let mut gradient = Gradient::zero(tables, lattice.total.ln());
+    if !gradient.log_weight.is_finite() {
+        return Ok(gradient);
+    }
+    let count = tables.classes.len();
+    let mut counts = Counts {
+        classes: vec![[[0.0; MOST_LANES]; 3]; count],
+        replaces: [0.0; MOST_LANES],
+        letters: vec![[0.0; LETTER_PAIRS]; count],
+    };
+    let flanks = backward::observe(&mut lattice, &mut counts)?;
+    for lengths in flanks.lengths.iter().filter(|_| tables.flanks.is_some()) {
+        for (length, &share) in lengths.iter().enumerate() {
+            gradient.add_flank(tables, length, share);
+        }
+    }
+    let by_log = &mut gradient.by_log;
+    by_log.replacement = counts.replaces.iter().sum();
+    for (class, sums) in by_log.classes.iter_mut().zip(counts.classes) {
+        let [extension, open_match, open_gap] = sums.map(|lanes| lanes.iter().sum());
+        *class = Class { extension, open_match, open_gap };
+    }
+    for (row, odds) in by_log.odds.chunks_mut(tables.letters).enumerate() {
+        odds.copy_from_slice(
+            &counts.letters[row / tables.letters][row % tables.letters * MOST_LETTERS..][..tables.letters],
+        );
+    }
+    Ok(gradient)
+}
+
+/// For one labelled path.
+pub fn of_path(pair: Pair, path: &Path) -> Gradient {
+    let Pair { tables, a, b, .. } = pair;
+    let (mut gradient, mut weight, mut before) = (Gradient::zero(tables, 0.0), Wide::ONE, None);
+    for length in [path.start.0, path.start.1, a.len() - path.end.0, b.len() - path.end.1] {
+        weight = weight * tables.flank_weights(1.0).nth(length).unwrap_or(Wide::ZERO);
+        gradient.add_flank(tables, length, 1.0);
+    }
+    let by_log = &mut gradient.by_log;
+    for (&state, (kind, i, j)) in
+        path.states.iter().zip(with_cells(path.start, path.states.iter().map(|state| state.kind)))
+    {
+        let (class, [open, extend]) = (usize::from(state.class), state.entered_from(before, tables));
+        let opened = if extend > 0.0 { open / (open + extend) } else { 1.0 };
+        weight = weight * (open + extend);
+        by_log.classes[class].extension += 1.0 - opened;
+        if kind == Move::Match {
+            weight = weight * tables.odds(class, a[i], b[j]);
+            by_log.classes[class].open_match += opened;
+            by_log.odds[(class * tables.letters + usize::from(a[i])) * tables.letters + usize::from(b[j])] +=
+                1.0;
+        } else {
+            by_log.classes[class].open_gap += opened;
+            by_log.replacement +=
+                f64::from(kind == Move::Insert && before.is_some_and(|state| state.kind == Move::Delete));
+        }
+        before = Some(state);
+    }
+    gradient.log_weight = weight.ln();
+    gradient
+}
+
+/// What an optimiser keeps of one pair from step to step.
+#[derive(Default)]
+pub struct Memory {
+    envelope: Option<Envelope>,
+    path: Option<Path>,
+}
+
+/// Cells with a share under 2 to the minus this are left out while fitting.
+const FITTING_BITS: f64 = 30.0;
+
+impl Memory {
+    /// The gradient of the sum within the remembered envelope, which is found afresh if `renew` or missing.
+    pub fn sum(&mut self, pair: Pair, renew: bool) -> Result<Gradient> {
+        let envelope = match self.envelope.take() {
+            Some(envelope) if !renew => envelope,
+            earlier => {
+                let whole = || Envelope::whole(pair.a.len(), pair.b.len());
+                // An envelope that has failed once gets more room, and never shrinks.
+                let bits = if earlier.is_some() { 2.0 * FITTING_BITS } else { FITTING_BITS };
+                let found = Survey::new(pair, false)?.map_or_else(whole, |survey| survey.envelope(bits));
+                earlier.map_or_else(|| found.clone(), |earlier| found.union(&earlier.widened(4)))
+            }
+        };
+        of_sum(pair, self.envelope.insert(envelope))
+    }
+
+    /// The gradient of the remembered path, which is the best at these tables if `renew` or missing,
+    /// and whether that is a different path from before.
+    pub fn path(&mut self, pair: Pair, renew: bool) -> Result<(Gradient, bool)> {
+        let (path, changed) = match self.path.take() {
+            Some(path) if !renew => (path, false),
+            earlier => {
+                let path = trace::best(pair)?;
+                let changed = earlier.as_ref() != Some(&path);
+                (path, changed)
+            }
+        };
+        Ok((of_path(pair, self.path.insert(path)), changed))
+    }
+}

@@ -1,0 +1,127 @@
+//! Finding the envelope that holds a pair's alignments.
+//!
+//! Two dense passes, one over the reversed sequences, give the weight before and after each cell of
+//! every few rows. Their product bounds the share of the paths through that cell. Paths only go down and
+//! right, so the cells that matter on two such rows fence in all rows between them.
+
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
+
+use super::envelope::{Envelope, Hull};
+use super::forward::{Lattice, STATES, can_scale};
+use crate::Pair;
+use crate::control::{Error, Result};
+use crate::dense::plan::{Plan, ROW_STEP, Tiling};
+use crate::dense::wavefront::{self, Lines, Wavefront};
+
+/// Cells with a share under 2 to the minus this are left out of posteriors.
+pub const POSTERIOR_BITS: f64 = 44.0;
+/// Up to this many cells, the envelope would save less than it costs to find.
+const SMALL: usize = if cfg!(test) { 16 } else { 2000 };
+/// Rows are kept as densely as tiles allow, up to this many values.
+const FEW_VALUES: f64 = if cfg!(test) { 1e3 } else { 4e6 };
+
+/// The result of the two dense passes.
+pub struct Survey {
+    /// The logarithm of the weight of the whole matrix.
+    pub log_weight: f64,
+    size: (usize, usize),
+    spacing: usize,
+    exponents: Vec<AtomicI32>,
+    /// The exponent of a cell through which all paths go, at the least.
+    everything: f64,
+    flanked: bool,
+}
+
+impl Survey {
+    /// None for a pair that is too small to need it, or that no tile is safe for.
+    pub fn new(pair: Pair, best: bool) -> Result<Option<Self>> {
+        let Pair { tables, a, b, backend, control } = pair;
+        let (n, m, plan) = (a.len(), b.len(), &Plan::new(tables, best));
+        let Some(safe) = plan.tiling(n.max(m)).filter(|_| n * m > SMALL && n.min(m) > 2) else {
+            return Ok(None);
+        };
+        let height = (wavefront::lowered(safe, n, backend.lanes()).height / 2).next_multiple_of(ROW_STEP);
+        let tiling = Tiling { height, ..safe };
+
+        // Close rows take memory here, and far ones in the lattice. Refuse now what would not fit later.
+        let cells = n as f64 * m as f64;
+        let bytes_a_row = 16.0 * (STATES + 3 * tables.classes.len()) as f64 * ((n + m) as f64).sqrt();
+        let spacing = ((cells / FEW_VALUES).min((4.0 * cells / bytes_a_row).sqrt()) as usize + 1)
+            .next_multiple_of(height);
+        let count = (n / spacing + 1) * (m + 1);
+        control.afford((4.0 * count as f64).max(bytes_a_row * spacing as f64) + 500.0 * (n + m) as f64)?;
+
+        let exponents: Vec<AtomicI32> = (0..count).map(|_| AtomicI32::new(0)).collect();
+        let pass = |a: &[u8], b: &[u8], first, reversed| {
+            let lines = Some(Lines { first, spacing, exponents: &exponents, reversed });
+            plan.run(backend, &Wavefront { plan, tiling, a, b, lines, control })
+        };
+        let total = pass(a, b, n % spacing, false)?;
+        let [a, b] = [a, b].map(|sequence| sequence.iter().rev().copied().collect::<Vec<_>>());
+        pass(&a, &b, 0, true)?;
+
+        // A fragment that runs through a cell has been opened on both sides of it.
+        let opened_twice =
+            tables.classes.iter().map(|class| 1.0 + class.extension / class.open_match.min(class.open_gap));
+        let everything = total.exponent - 2.0 - opened_twice.fold(1.0, f64::max).log2();
+        let (log_weight, flanked) = (plan.log_weight(total, n + m), tables.flanks.is_some());
+        Ok(Some(Self { log_weight, size: (n, m), spacing, exponents, everything, flanked }))
+    }
+
+    /// An envelope around the cells that may have a share above 2 to the minus `bits`.
+    pub fn envelope(&self, bits: f64) -> Envelope {
+        let ((n, m), least) = (self.size, (self.everything - bits) as i32);
+        let mut hull = Hull::new(n, m);
+        for (line, exponents) in self.exponents.chunks(m + 1).enumerate() {
+            let matters = |exponent: &AtomicI32| exponent.load(Relaxed) >= least;
+            let (Some(low), Some(high)) =
+                (exponents.iter().position(matters), exponents.iter().rposition(matters))
+            else {
+                continue;
+            };
+            let row = n % self.spacing + line * self.spacing;
+            let (above, below) = (row.saturating_sub(self.spacing), n.min(row + self.spacing));
+            hull.add(below, low);
+            hull.add(above, high);
+            if self.flanked {
+                // A path may start or end between two rows, unseen. `covering` checks this guess at how far off.
+                let margin = self.spacing + bits as usize;
+                hull.add(row, low.saturating_sub(margin));
+                hull.add(row, high + margin);
+            }
+        }
+        if !self.flanked {
+            hull.add(n % self.spacing, 0);
+        }
+        hull.finish()
+    }
+}
+
+/// How far two logarithms of the same weight may differ through rounding alone.
+pub fn rounding(pair: Pair, log_weight: f64) -> f64 {
+    1e-11 + 2e-14 * (pair.a.len() + pair.b.len()) as f64 + 1e-15 * log_weight.abs()
+}
+
+/// The forward values in an envelope that has the weight of the whole matrix, to rounding.
+pub fn covering(pair: Pair<'_>, best: bool, mut bits: f64) -> Result<(Lattice<'_>, Envelope)> {
+    if !can_scale(pair.tables) {
+        return Err(Error::Impossible);
+    }
+    let mut survey = Survey::new(pair, best)?;
+    for attempt in 0.. {
+        let wanted = survey.as_ref().map(|survey| survey.log_weight);
+        let envelope = match &survey {
+            Some(survey) if attempt < 2 => survey.envelope(bits),
+            _ => Envelope::whole(pair.a.len(), pair.b.len()),
+        };
+        // Without flanks the envelope is no guess, so the survey's memory can go.
+        survey = survey.filter(|survey| survey.flanked);
+        let lattice = Lattice::new(pair, &envelope, best)?;
+        let found = lattice.total.ln();
+        if envelope.is_whole() || wanted.is_none_or(|wanted| wanted - found <= rounding(pair, found)) {
+            return if found.is_finite() { Ok((lattice, envelope)) } else { Err(Error::Impossible) };
+        }
+        bits = 4.0 * bits + 100.0;
+    }
+    unreachable!("the whole matrix ends the loop")
+}

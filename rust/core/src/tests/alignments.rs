@@ -1,0 +1,141 @@
+use proptest::prelude::*;
+
+use super::{all_alignments, backends, close, config, pair, sequence, tables};
+use crate::align::credible::credible_region;
+use crate::align::path::{self, Move, with_cells};
+use crate::align::posterior::Posterior;
+use crate::align::{Method, align, ranked, trace};
+use crate::lattice::envelope::Envelope;
+use crate::lattice::forward::Lattice;
+use crate::{Backend, Control, Pair, Tables, gradient, reference};
+
+fn on<'a>(backend: Backend, tables: &'a Tables, a: &'a [u8], b: &'a [u8]) -> Pair<'a> {
+    static CONTROL: std::sync::LazyLock<Control> = std::sync::LazyLock::new(Control::default);
+    Pair { tables, a, b, backend, control: &CONTROL }
+}
+
+fn log_total(pair: Pair) -> f64 {
+    reference::log_weight(pair.tables, pair.a, pair.b, pair.control).unwrap()
+}
+
+/// Every alignment with its posterior probability.
+fn enumerated(pair: Pair) -> Vec<(Vec<Move>, f64)> {
+    let total = log_total(pair);
+    let share = |moves: Vec<Move>| {
+        let share = (path::log_weight(pair, &moves) - total).exp();
+        (moves, share)
+    };
+    all_alignments(pair.a.len(), pair.b.len()).into_iter().map(share).collect()
+}
+
+fn columns(moves: &[Move]) -> impl Iterator<Item = (Move, usize, usize)> {
+    let forget_neighbour = |(kind, i, j): (Move, usize, usize)| (kind, i * kind.step().0, j * kind.step().1);
+    with_cells((0, 0), moves.iter().copied()).map(forget_neighbour)
+}
+
+fn entries(tables: &mut Tables) -> Vec<&mut f64> {
+    let classes = tables
+        .classes
+        .iter_mut()
+        .flat_map(|class| [&mut class.extension, &mut class.open_match, &mut class.open_gap]);
+    let flanks = tables.flanks.iter_mut().flat_map(|flanks| [&mut flanks.probability, &mut flanks.extension]);
+    classes.chain(flanks).chain([&mut tables.replacement]).chain(tables.odds.iter_mut().take(12)).collect()
+}
+
+proptest! {
+    #![proptest_config(config(80))]
+
+    #[test]
+    fn posteriors_match_enumeration(tables in tables(1e-4), a in sequence(5), b in sequence(5), level in 0.05..0.999) {
+        let all = enumerated(on(Backend::Reference, &tables, &a, &b));
+        let mut shares = std::collections::HashMap::new();
+        for (moves, share) in &all {
+            columns(moves).for_each(|column| *shares.entry(column).or_insert(0.0) += share);
+        }
+        let accuracy = |moves: &[Move]| columns(moves).filter(|column| column.0 == Move::Match).map(|column| shares[&column]).sum::<f64>();
+        let most_accurate = all.iter().map(|(moves, _)| accuracy(moves)).fold(0.0, f64::max);
+        for pair in backends().map(|backend| on(backend, &tables, &a, &b)) {
+            let posterior = Posterior::new(pair, 1e-12).unwrap();
+            for (moves, _) in &all {
+                prop_assert!(columns(moves).zip(posterior.confidence(moves)).all(|(column, found)| close(found, shares[&column])));
+            }
+            prop_assert!((accuracy(&align(pair, Method::Accurate, true).unwrap().moves) - most_accurate).abs() < 1e-9);
+
+            let (region, mass) = credible_region(pair, level).unwrap();
+            let inside = |(_, i, j): (Move, usize, usize)| (region.low()[i]..=region.high()[i]).contains(&(j as u32));
+            let held = all.iter().filter(|(moves, _)| with_cells((0, 0), moves.iter().copied()).all(inside));
+            prop_assert!(mass >= level && close(mass, held.map(|(_, share)| share).sum()));
+        }
+    }
+
+    #[test]
+    fn rankings_match_enumeration(mut tables in tables(1e-4), a in sequence(6), b in sequence(6)) {
+        (tables.flanks, tables.odds) = (None, [2.5, 0.2, 0.2, 0.2, 2.5, 0.2, 0.2, 0.2, 2.5].into());
+        tables.classes.truncate(1);
+        let mut shares: Vec<f64> = enumerated(on(Backend::Reference, &tables, &a, &b)).iter().map(|each| each.1.ln()).collect();
+        shares.sort_by(|left, right| right.total_cmp(left));
+        for pair in backends().map(|backend| on(backend, &tables, &a, &b)) {
+            let top = ranked::most_probable(pair, 40).unwrap();
+            prop_assert_eq!(top.iter().collect::<std::collections::HashSet<_>>().len(), shares.len().min(40));
+            prop_assert!(top.iter().zip(&shares).all(|(moves, &share)| close(path::log_weight(pair, moves) - log_total(pair), share)));
+            prop_assert_eq!(&trace::best(pair).unwrap().moves(pair), &top[0]);
+            prop_assert_eq!(ranked::count_best(pair).unwrap(), shares.iter().filter(|&&share| share > shares[0] - 1e-9).count().into());
+        }
+    }
+
+    #[test]
+    fn envelopes_and_checkpoints_lose_nothing(tables in tables(1e-18), [a, b] in pair(70)) {
+        let wanted = log_total(on(Backend::Reference, &tables, &a, &b));
+        for pair in backends().map(|backend| on(backend, &tables, &a, &b)) {
+            let posterior = Posterior::new(pair, 1e-14).unwrap();
+            prop_assert!(close(posterior.log_total, wanted) && close(posterior.log_backward, wanted));
+            let (mut rows, mut columns) = (posterior.deleted.clone(), posterior.inserted.clone());
+            for (i, ends) in posterior.row_starts.windows(2).enumerate() {
+                for place in ends[0]..ends[1] {
+                    rows[i] += posterior.matches[place];
+                    columns[posterior.columns[place] as usize] += posterior.matches[place];
+                }
+            }
+            prop_assert!(rows.iter().chain(&columns).all(|&sum| close(sum, 1.0)));
+
+            let best = Lattice::new(pair, &Envelope::whole(a.len(), b.len()), true).unwrap().total.ln();
+            prop_assert!(close(gradient::of_path(pair, &trace::best(pair).unwrap()).log_weight, best));
+        }
+    }
+
+    #[test]
+    fn gradients_match_differences(tables in tables(1e-4), [a, b] in pair(6)) {
+        let whole = Envelope::whole(a.len(), b.len());
+        let path = trace::best(on(Backend::Baseline, &tables, &a, &b)).unwrap();
+        let difference = |entry: usize, value: &dyn Fn(Pair) -> f64| {
+            let [up, down] = [1e-7_f64, -1e-7].map(|step| {
+                let mut moved = tables.clone();
+                *entries(&mut moved)[entry] *= step.exp();
+                value(on(Backend::Baseline, &moved, &a, &b))
+            });
+            (up - down) / 2e-7
+        };
+        for pair in backends().map(|backend| on(backend, &tables, &a, &b)) {
+            let (mut of_sum, mut of_path) = (gradient::of_sum(pair, &whole).unwrap().by_log, gradient::of_path(pair, &path).by_log);
+            for (entry, (of_sum, of_path)) in entries(&mut of_sum).into_iter().zip(entries(&mut of_path)).enumerate() {
+                prop_assert!((*of_sum - difference(entry, &log_total)).abs() < 1e-5);
+                prop_assert!((*of_path - difference(entry, &|pair| gradient::of_path(pair, &path).log_weight)).abs() < 1e-5);
+            }
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(config(12))]
+
+    #[test]
+    fn samples_match_enumeration(tables in tables(0.05), a in sequence(3), b in sequence(3), seed: u64) {
+        const COUNT: usize = 20_000;
+        let pair = on(Backend::EightLanes, &tables, &a, &b);
+        let samples: Vec<_> = trace::sample(pair, COUNT, seed).unwrap().0.iter().map(|path| path.moves(pair)).collect();
+        for (moves, share) in enumerated(pair) {
+            let (seen, wanted) = (samples.iter().filter(|&sample| *sample == moves).count() as f64, share * COUNT as f64);
+            prop_assert!((seen - wanted).abs() < 4.5 * wanted.sqrt() + 3.0, "{moves:?}: {seen} against {wanted}");
+        }
+    }
+}
