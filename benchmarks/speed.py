@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from harness import best_times, compare, data_file, load, machine, parasail_works, pyopal_works
 
 import tkfrs
+from harness import best_times, compare, data_file, load, machine, parasail_works, pyopal_works
 
 RATES = (0.04995, 0.05, 0.3)
 DNA = tkfrs.TKF91(*RATES)

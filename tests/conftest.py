@@ -12,3 +12,8 @@ def backend(request, monkeypatch):
     """Each backend that this CPU runs."""
     monkeypatch.setenv("TKFRS_BACKEND", request.param)
     return request.param
+
+
+@pytest.fixture(params=[name for name in _core.backends() if name != "reference"])
+def vector_backend(request, monkeypatch):
+    monkeypatch.setenv("TKFRS_BACKEND", request.param)

@@ -4,9 +4,9 @@ import itertools
 import json
 
 import pytest
-from support import expected, model_of
 
 import tkfrs
+from support import expected, model_of
 
 CASES = expected("pairs")
 

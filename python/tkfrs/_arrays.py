@@ -1,5 +1,6 @@
 """Names for the array types that pass between modules."""
 
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -16,3 +17,18 @@ def frozen(array: Floats) -> Floats:
     """Make `array` read-only, as the arrays of a result are."""
     array.flags.writeable = False
     return array
+
+
+class Frozen:
+    """For results: their arrays are read-only, also after pickling."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            # A sparse matrix keeps its values in `data`.
+            for each in value.values() if isinstance(value, Mapping) else [value]:
+                if isinstance(array := each.data if hasattr(each, "nnz") else each, np.ndarray):
+                    frozen(array)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        Frozen.__post_init__(self)

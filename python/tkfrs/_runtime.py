@@ -45,13 +45,18 @@ class Runner:
     def unreported(self) -> "Runner":
         return Runner(self.threads)
 
-    def __call__(self, call: Callable[[Run], Result], work: str, most_bytes: float = math.inf) -> Result:
-        """Run `call` within the memory limit, on fewer threads if need be. `work` names it in a refusal."""
+    def __call__(
+        self, call: Callable[[Run], Result], work: str, most_bytes: float = math.inf, pieces: float = math.inf
+    ) -> Result:
+        """Run `call` within the memory limit, on fewer threads if need be.
+
+        `work` names it in a refusal. It has `pieces` that take memory apart, each under `most_bytes`.
+        """
         limit = MEMORY.value_for(most_bytes)
         threads = self.threads
         while True:
             try:
-                return call((threads, limit / threads, self.advance))
+                return call((threads, limit / min(threads, pieces), self.advance))
             except _core.OverLimit as over:
                 if (needed := over.args[0]) > limit or threads == 1:
                     raise MEMORY.error(needed, limit, work) from None

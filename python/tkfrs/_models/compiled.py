@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .._arrays import Floats
 from .._errors import InputError, number
 from .._sequences.alphabet import DNA, INVALID, Alphabet
 from .._sequences.encoding import Encoded, Sequences
+from .._sequences.pairs import Pairs
 from .chain import Indels
 from .evolution import TKF91, TKF92, BishopThompson, Model, checked_model
 
@@ -21,7 +22,10 @@ class Compiled:
     """ln P(a, b) = the kernel's log-weight + the terms of a's and b's letters + `log_end`."""
 
     model: Model
-    kernel: _core.Kernel
+    chain: Floats
+    odds: Floats
+    #: For each letter of a, and of b.
+    letter_terms: tuple[Floats, Floats]
     alphabet: Alphabet
     #: From characters to codes, without the letters that the model never emits.
     lookup: bytes
@@ -29,11 +33,21 @@ class Compiled:
     #: None for Bishop and Thompson's model, whose probability is that of b given a.
     indels: Indels | None
 
+    @cached_property
+    def kernel(self) -> _core.Kernel:
+        first, second = (terms.tolist() for terms in self.letter_terms)
+        return _core.Kernel(self.chain.ravel(), self.odds.ravel(), (first, second))
+
     def encode(self, sequences: Sequences) -> Encoded:
         return sequences.encode(self.alphabet, self.lookup)
 
     def letter_sums(self, sequences: Encoded, *, second: bool) -> Floats:
         return self.kernel.letter_sums(sequences.packed, second)
+
+    def constants(self, pairs: Pairs) -> Floats:
+        """What turns each pair's log-weight into its log-likelihood."""
+        first, second = pairs.letter_counts
+        return (first * self.letter_terms[0] + second * self.letter_terms[1]).sum(-1) + self.log_end
 
 
 def bishop_thompson_tables(q: Floats, p: Floats) -> tuple[Floats, Floats]:
@@ -63,10 +77,11 @@ def _link_model(model: TKF91 | TKF92, t: float) -> Compiled:
     ]
     odds = spectrum.odds(distances, substitution.gamma_shape)
     emitted = spectrum.frequencies > 0
-    terms = np.log(np.where(emitted, spectrum.frequencies, 1)).tolist()
+    terms = np.log(np.where(emitted, spectrum.frequencies, 1))
     lookup = bytes(code if code != INVALID and emitted[code] else INVALID for code in alphabet.lookup)
-    kernel = _core.Kernel(indels.chain().ravel(), odds.ravel(), (terms, terms))
-    return Compiled(model, kernel, alphabet, lookup, float(indels.log_end()), indels)
+    return Compiled(
+        model, indels.chain(), odds, (terms, terms), alphabet, lookup, float(indels.log_end()), indels
+    )
 
 
 @lru_cache(maxsize=64)
@@ -76,10 +91,7 @@ def _compile(model: Model, t: float) -> Compiled:
     if t != 1:
         raise InputError(f"BishopThompson has no separate time: leave t at 1, not {t!r}")
     chain, odds = bishop_thompson_tables(np.array(model.q), np.array(model.q / model.w))
-    first, second = (terms.tolist() for terms in BISHOP_THOMPSON_TERMS)
-    return Compiled(
-        model, _core.Kernel(chain.ravel(), odds.ravel(), (first, second)), DNA, DNA.lookup, 0.0, None
-    )
+    return Compiled(model, chain, odds, BISHOP_THOMPSON_TERMS, DNA, DNA.lookup, 0.0, None)
 
 
 def compile_model(model: object, t: object) -> Compiled:

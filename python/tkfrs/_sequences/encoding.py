@@ -124,6 +124,7 @@ class Encoded:
         plain = Sequences(plain.ids[start:stop], plain.texts[start:stop], plain.source, plain.skipped + start)
         return Encoded(plain, self.alphabet, *self.packed_part(start, stop))
 
+    @cached_property
     def letter_counts(self) -> Floats:
         """counts[k, code], how often each letter occurs in each sequence."""
         size = len(self.alphabet.letters)

@@ -1,0 +1,104 @@
+"""One pair under one model, and the step from the core's results to `Alignment`s."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from .. import _core
+from .._models.compiled import Compiled, compile_model
+from .._models.evolution import Model
+from .._runtime import Run, Runner, thread_count
+from .._scoring.blocks import Batch
+from .._sequences.encoding import Encoded, Sequences
+from .._sequences.pairs import Pairs
+from .._sequences.record import SequenceLike
+from .alignment import Alignment
+
+Result = TypeVar("Result")
+
+
+def spell(moves: bytes, a: str, b: str) -> tuple[str, str]:
+    """The two rows of an alignment that is given as the letters M, D and I."""
+    kinds = np.frombuffer(moves, np.uint8)
+    rows = np.full((2, len(moves)), ord("-"), np.uint8)
+    rows[0][kinds != ord("I")] = np.frombuffer(a.encode(), np.uint8)
+    rows[1][kinds != ord("D")] = np.frombuffer(b.encode(), np.uint8)
+    return rows[0].tobytes().decode(), rows[1].tobytes().decode()
+
+
+def log_posterior(log_weight: float, log_total: float) -> float:
+    """Equation 16 of the 1991 paper. Rounding must not carry it above 0."""
+    return min(log_weight - log_total, 0.0)
+
+
+def one_pair(firsts: Sequences, seconds: Sequences, encode: Callable[[Sequences], Encoded]) -> Pairs:
+    batch = Batch(encode(firsts), encode(seconds), "paired")
+    return Pairs(batch.queries, batch.targets, np.zeros(1, np.int64), np.zeros(1, np.int64))
+
+
+@dataclass(frozen=True)
+class BoundPair:
+    """Two sequences with the model that aligns them."""
+
+    pairs: Pairs
+    model: Model
+    t: float
+    recipe: str | None = None
+
+    @classmethod
+    def of(cls, a: SequenceLike, b: SequenceLike, model: Model, t: float) -> BoundPair:
+        return cls(
+            one_pair(Sequences.one(a, "a"), Sequences.one(b, "b"), compile_model(model, t).encode), model, t
+        )
+
+    @property
+    def compiled(self) -> Compiled:
+        return compile_model(self.model, self.t)
+
+    @property
+    def ids(self) -> tuple[str, str]:
+        return self.pairs.firsts.plain.names()[0], self.pairs.seconds.plain.names()[0]
+
+    @property
+    def constant(self) -> float:
+        """What turns the logarithm of a weight into a log-likelihood."""
+        return float(self.compiled.constants(self.pairs)[0])
+
+    def run(
+        self,
+        verb: str,
+        call: Callable[[_core.PairModel, Run], Result],
+        threads: int | None = None,
+        copies: int = 1,
+    ) -> Result:
+        """Run `call`, which holds up to `copies` alignments."""
+        compiled, (work, most_bytes) = self.compiled, self.pairs.work(verb)
+        core = _core.PairModel(
+            compiled.chain.ravel(),
+            compiled.odds.ravel(),
+            self.pairs.firsts[0].tobytes(),
+            self.pairs.seconds[0].tobytes(),
+        )
+        return Runner(thread_count(threads))(lambda run: call(core, run), work, most_bytes * copies, pieces=1)
+
+    def alignments(self, found: list[tuple[bytes, float]], log_total: float) -> list[Alignment]:
+        texts, ids, constant = (
+            (self.pairs.firsts.plain.texts[0], self.pairs.seconds.plain.texts[0]),
+            self.ids,
+            self.constant,
+        )
+        return [
+            Alignment(
+                spell(moves, *texts),
+                ids,
+                log_likelihood=weight + constant,
+                log_posterior=log_posterior(weight, log_total),
+                model=self.model,
+                recipe=self.recipe,
+            )
+            for moves, weight in found
+        ]

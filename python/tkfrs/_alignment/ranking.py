@@ -1,0 +1,66 @@
+"""The probability of a given alignment, and the most probable ones."""
+
+from .._errors import InputError, whole_number
+from .._models.evolution import BishopThompson, Model, checked_model
+from .._sequences.record import Record, SequenceLike, SequencesLike
+from .alignment import Alignment
+from .pair import BoundPair
+
+
+def moves_of(alignment: Alignment, model: Model) -> bytes:
+    """The alignment as the letters M, D and I, without empty columns and a protein's final stops."""
+    if model._alphabet.name == "protein":
+        ends = [row.rstrip("*-") for row in alignment.rows]
+        alignment = Alignment([end.ljust(len(alignment.rows[0]), "-") for end in ends])
+    return alignment._moves("this").replace("-", "").encode()
+
+
+def as_alignment(alignment: Alignment | SequencesLike) -> Alignment:
+    result = alignment if isinstance(alignment, Alignment) else Alignment(alignment)
+    if len(result.rows) != 2:
+        raise InputError(f"the alignment must have two rows, not {len(result.rows)}")
+    if any(row.split() != [row] for row in result.rows if row):
+        raise InputError("the rows of an alignment must hold no white space")
+    return result
+
+
+def alignment_log_likelihood(alignment: Alignment | SequencesLike, model: Model, *, t: float = 1.0) -> float:
+    """ln P(a, b, alignment), for an `Alignment` or its two rows. Under `BishopThompson` it is given a.
+
+    A deletion followed by an insertion is a different history from the reverse, and has its own
+    probability. Classes and flanks, which an alignment does not show, are summed over.
+    """
+    alignment = as_alignment(alignment)
+    a, b = map(Record, alignment.ids, alignment.rows)
+    pair, moves = BoundPair.of(a, b, model, t), moves_of(alignment, model)
+    return pair.run("scoring", lambda core, run: core.log_weight(moves, run), 1, copies=0) + pair.constant
+
+
+def _rankable(a: SequenceLike, b: SequenceLike, model: Model, t: float) -> BoundPair:
+    if not isinstance(checked := checked_model(model), BishopThompson):
+        hidden = "flanks" if checked.flanks else "fragment classes" if len(checked._classes) > 1 else ""
+        if hidden:
+            raise InputError(
+                f"alignments cannot be ranked under {hidden}, because each one's probability is a sum over "
+                "labellings; use TKF91 or plain TKF92, or sample from the posterior"
+            )
+    return BoundPair.of(a, b, model, t)
+
+
+def count_best_alignments(a: SequenceLike, b: SequenceLike, model: Model, *, t: float = 1.0) -> int:
+    """The exact number of alignments that tie for most probable, to within 1e-9 in log-likelihood."""
+    return int.from_bytes(
+        _rankable(a, b, model, t).run("aligning", lambda core, run: core.count_best(run)), "little"
+    )
+
+
+def best_alignments(
+    a: SequenceLike, b: SequenceLike, model: Model, k: int, *, t: float = 1.0
+) -> list[Alignment]:
+    """The `k` most probable alignments in order, or all if there are fewer. The first is `align`'s "viterbi"."""
+    k, pair = min(whole_number("k", k), 2**31), _rankable(a, b, model, t)
+    if k == 0:
+        return []
+    return pair.alignments(
+        *pair.run(f"ranking {k:,} alignments of", lambda core, run: core.most_probable(k, run), copies=k)
+    )

@@ -1,0 +1,54 @@
+"""Chosen pairs of encoded sequences."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .._arrays import Codes, Floats, Integers
+from .encoding import Encoded
+
+#: What the core takes: chains, odds, and each side's sequences and places.
+CoreBatch: TypeAlias = tuple[
+    Floats, Floats, tuple[Codes, Integers], Integers, tuple[Codes, Integers], Integers
+]
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Pair k is `firsts[first_places[k]]` and `seconds[second_places[k]]`."""
+
+    firsts: Encoded
+    seconds: Encoded
+    first_places: Integers
+    second_places: Integers
+
+    def __len__(self) -> int:
+        return len(self.first_places)
+
+    def take(self, which: Integers | slice) -> Pairs:
+        return Pairs(self.firsts, self.seconds, self.first_places[which], self.second_places[which])
+
+    @property
+    def lengths(self) -> tuple[Integers, Integers]:
+        return self.firsts.lengths[self.first_places], self.seconds.lengths[self.second_places]
+
+    @property
+    def letter_counts(self) -> tuple[Floats, Floats]:
+        return self.firsts.letter_counts[self.first_places], self.seconds.letter_counts[self.second_places]
+
+    def for_core(self, chains: Floats, odds: Floats) -> CoreBatch:
+        """With tables that have a leading axis: one set for each pair, or one for all."""
+        rows = [np.ascontiguousarray(each).reshape(len(each), -1) for each in (chains, odds)]
+        places = [np.ascontiguousarray(each) for each in (self.first_places, self.second_places)]
+        return rows[0], rows[1], self.firsts.packed, places[0], self.seconds.packed, places[1]
+
+    def work(self, verb: str) -> tuple[str, float]:
+        """Words for a refusal of the largest pair, and a generous bound on the bytes that it could take."""
+        n, m = self.lengths
+        largest = int(np.argmax(n * m))
+        return f"{verb} sequences of {n[largest]:,} and {m[largest]:,} residues", 400.0 * (n[largest] + 8) * (
+            m[largest] + 8
+        )
