@@ -1,0 +1,221 @@
+"""Corner cutting: the cells that the pairwise posteriors make likely, widened until the value settles.
+
+The cost of a cell is the sum over pairs of −ln of the pair's posterior there, with weights under which
+each branch counts once. It estimates −ln of the cell's joint posterior. A band is all the cells that
+cost no more than a budget.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from .. import _core
+from .._errors import InputError, LimitError, number
+from .._limits import CELLS, MEMORY
+from .._models.links import links
+from .family import USE_DISTANCES, Branches, Family, distances_of
+
+BandOption: TypeAlias = Literal["auto"] | float | None
+
+#: The automatic band stops when its estimated error is below this.
+TOLERANCE = 2e-3
+#: A value is compared with those at budgets lower by this, and by twice this.
+_STEP = 2.0
+_FIRST_BUDGET, _LEAST_SETTLED, _AMPLE_BUDGET = 6.0, 12.0, 40.0
+#: A term of a band takes about as long as so many of the whole lattice, or so many cells of a pair.
+_WHOLE_TERMS, _PAIR_CELLS = 40, 250
+#: A band of fewer terms costs so little that it is widened even if it has settled.
+_FEW_TERMS = 2e6
+#: For pairs, the least distance and μt. At 0 a pair would have no posterior.
+_SHORTEST = 1e-30
+
+
+class Approximate(float):
+    """A log-likelihood from a band. It is a float, which may be off by about `error`, either way.
+
+    `band` is the threshold that gave it, and `cells` the number of cells that were summed. If the band
+    grew to be the whole lattice, `band` and `error` are 0.
+    """
+
+    __module__ = "tkfrs"
+    __slots__ = ("band", "cells", "error")
+    error: float
+    band: float
+    cells: int
+
+    def __new__(cls, value: float, error: float, band: float, cells: int) -> Self:
+        self = super().__new__(cls, value)
+        for name, given in (("error", float(error)), ("band", band), ("cells", cells)):
+            object.__setattr__(self, name, given)
+        return self
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"cannot assign to {name!r}")
+
+    def __reduce__(self) -> tuple[object, tuple[float, float, float, int]]:
+        return Approximate, (float(self), self.error, self.band, self.cells)
+
+    def __repr__(self) -> str:
+        return (
+            f"Approximate({float(self)!r}, error={self.error:.2g}, band={self.band:.2g}, cells={self.cells})"
+        )
+
+    def __str__(self) -> str:
+        # Tables and logs that are written with str() must stay numeric.
+        return repr(float(self))
+
+
+def checked_band(band: object) -> BandOption:
+    if band is None or (isinstance(band, str) and band == "auto"):
+        return None if band is None else "auto"
+    try:
+        return number("band", band, above_zero=True, below=0.5)
+    except InputError:
+        raise InputError(
+            f'band must be None, "auto" or a probability between 0 and 0.5, not {band!r}'
+        ) from None
+
+
+def _cuts(family: Family, branches: Branches) -> _core.Cuts:
+    model, topology, sequences = branches.model, branches.topology, family.sequences
+    leaves, times = family.leaves, topology.paths @ np.minimum(branches.lengths, 1e150)
+    fate = links(
+        model.insertion_rate, model.deletion_rate, np.maximum(times, _SHORTEST / model.deletion_rate)
+    )
+    spectrum = model.substitution._spectrum(sequences.alphabet.members)
+    odds = spectrum.odds(np.maximum(distances_of(model, times), _SHORTEST))
+    # w = κ(H f/π + R)/B², and B = κE.
+    survives = fate.survives_alone / np.maximum(fate.births * fate.extinct, 1e-200)
+    matches = survives[:, None, None] * odds + fate.replacement[:, None, None]
+
+    lengths = list(itertools.combinations(sequences.lengths.tolist(), 2))
+    cells = [(n + 1) * (m + 1) for n, m in lengths]
+    work = f"finding the band of {family.described}"
+    CELLS.check(sum(cells), work, f"Use {USE_DISTANCES}")
+    MEMORY.check(4 * sum(cells) + 16 * sum(sorted(cells)[-family.threads :]), work, f"Use {USE_DISTANCES}")
+    pairs = [
+        (weights.ravel(), np.zeros(n + 1, np.int64), np.full(n + 1, m, np.int64), share)
+        for (n, m), weights, share in zip(lengths, matches, topology.pair_shares.tolist(), strict=True)
+    ]
+    return family.run(lambda run: leaves.cuts(pairs, run), "finding the band")
+
+
+def is_impossible(family: Family, branches: Branches) -> bool:
+    """Whether leaves with no time between them differ. Nothing else has probability 0."""
+    together = [{leaf} for leaf in range(len(family))]
+    pairs = itertools.combinations(range(len(family)), 2)
+    for (first, second), apart in zip(pairs, branches.topology.paths @ (branches.lengths > 0), strict=True):
+        if not apart:
+            together[first].add(second)
+    possible = family.letters * branches.model.substitution.freqs > 0
+    for group in together:
+        sequences = [possible[family.sequences[leaf]] for leaf in group]
+        if len(set(map(len, sequences))) > 1 or not np.all(sequences, axis=0).any(axis=-1).all():
+            return True
+    return False
+
+
+class Banded(NamedTuple):
+    """A band, and the log-likelihood within it."""
+
+    band: _core.Band
+    value: Approximate
+
+
+class Bands:
+    """Makes the bands of one family on one tree, whose probability is not 0."""
+
+    def __init__(self, family: Family, branches: Branches) -> None:
+        self._family, self._cuts = family, _cuts(family, branches)
+        self._tables, self._constant = family.tables(branches)
+        self._terms_a_cell = 2.0 ** len(family)
+        self._way_out = f"Use {USE_DISTANCES}"
+
+    def _cells(self, budget: float) -> _core.Band:
+        """The cells within `budget`. Listing them is quick, and stops as soon as they are too many."""
+        family, weight = self._family, _PAIR_CELLS * self._terms_a_cell
+        limit = min(CELLS.value(), family.patience)
+        most_bytes = limit / weight * _core.Band.BYTES_A_CELL
+        try:
+            return self._cuts.band(budget, (family.threads, min(most_bytes, family.memory), None))
+        except _core.OverLimit as over:
+            work, needed = f"even a part of the band of {family.described}", over.args[0]
+            if needed > most_bytes:
+                raise CELLS.error(needed / most_bytes * limit, limit, work, self._way_out) from None
+            raise MEMORY.error(needed, family.memory, work, self._way_out) from None
+
+    def _summed(self, band: _core.Band, budget: float) -> Banded:
+        budgets = [math.inf, budget - _STEP, budget - 2 * _STEP]
+        widest, middle, narrowest = self._family.run(
+            lambda run: band.log_weights(self._tables, budgets, run), "the band", self._way_out
+        )
+        if band.cells == self._family.cells:
+            return Banded(band, Approximate(widest + self._constant, 0.0, 0.0, band.cells))
+        # The terms have both signs, so one small change could be luck.
+        error = max(abs(widest - middle), abs(middle - narrowest) / 10) if middle > -math.inf else math.inf
+        return Banded(band, Approximate(widest + self._constant, error, math.exp(-budget), band.cells))
+
+    def whole(self) -> _core.Band:
+        work = f"every cell of the lattice of {self._family.described}"
+        CELLS.check(_PAIR_CELLS * self._family.terms, work, 'Use a band (band="auto")')
+        MEMORY.check(50 * self._family.terms, work, 'Use a band (band="auto")')
+        return self._cells(math.inf)
+
+    def fixed(self, threshold: float) -> Banded:
+        found = self._summed(self._cells(-math.log(threshold)), -math.log(threshold))
+        if found.value == -math.inf:
+            raise InputError(
+                f'band={threshold:g} is too narrow to hold an alignment; use a smaller one, or "auto"'
+            )
+        return found
+
+    def settled(self, tolerance: float = TOLERANCE, *, most_terms: float = math.inf) -> Banded | None:
+        """The first band to settle, or None if one of more than `most_terms` comes first."""
+        budget, before = _FIRST_BUDGET, 1
+        while True:
+            band = self._cells(budget)
+            terms, growth = band.cells * self._terms_a_cell, band.cells / before
+            if terms > most_terms:
+                return None
+            cheap, whole = terms < _FEW_TERMS, band.cells == self._family.cells
+            if whole or budget >= (_AMPLE_BUDGET if cheap else _LEAST_SETTLED):
+                found = self._summed(band, budget)
+                if whole or found.value.error < tolerance:
+                    return found
+                if found.value.error < math.inf:
+                    self._way_out = (
+                        f"A narrower one (band={found.value.band:.2g}) gives {found.value:.3f} ± "
+                        f"{found.value.error:.2g}. Use that, or {USE_DISTANCES}"
+                    )
+            budget += _STEP if growth > 1.5 and not cheap else max(_STEP, budget / 4)
+            before = band.cells
+
+    def chosen(self, band: float | str, tolerance: float = TOLERANCE) -> Banded:
+        found = self.settled(tolerance) if isinstance(band, str) else self.fixed(band)
+        assert found is not None
+        return found
+
+    def probable(self, band: _core.Band, least: float) -> _core.Graph:
+        """The cells of `band` whose joint posterior probability is at least `least`."""
+        return self._family.run(lambda run: band.probable(self._tables, least, run), "the band")
+
+
+def banded_log_likelihood(family: Family, branches: Branches, band: float | str) -> Approximate:
+    if len(family) > 1 and is_impossible(family, branches):
+        return Approximate(-math.inf, 0.0, 0.0, 0)
+    if len(family) > 1:
+        if not isinstance(band, str):
+            return Bands(family, branches).fixed(band).value
+        try:
+            family.check_whole()
+            most_terms = family.terms / _WHOLE_TERMS
+        except LimitError:
+            most_terms = math.inf
+        # For a pair, finding the band is more work than the whole lattice.
+        if len(family) > 2 and (found := Bands(family, branches).settled(most_terms=most_terms)):
+            return found.value
+    return Approximate(family.exact_log_likelihood(branches), 0.0, 0.0, int(family.cells))
