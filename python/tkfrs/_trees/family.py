@@ -81,15 +81,15 @@ class Branches(NamedTuple):
     lengths: Floats
     model: TKF91
 
-    def rows(self) -> tuple[Floats, float]:
-        """The core's row for each node, and ln of (1 − κ) Π (1 − B)."""
+    def rows(self) -> tuple[Floats, Floats]:
+        """For each node of the binary tree: the core's row, and ln(1 − B), or ln(1 − κ) at the root."""
         model, times = self.model, np.append(self.lengths, 0.0)[self.topology.binary[1]]
         fate = links(model.insertion_rate, model.deletion_rate, times)
         freqs = np.broadcast_to(model.substitution.freqs, (len(times), len(model.substitution.freqs)))
         survives = fate.survives_alone[:, None] * changes(model, times).reshape(len(times), -1)
         rows = np.column_stack([fate.births, fate.extinct, fate.replaced, freqs, survives])
         rows[-1, 0] = fate.lengthens
-        return rows.ravel(), float(np.log(fate.ends) + np.log(fate.stops).sum())
+        return rows, np.log(np.append(fate.stops[:-1], fate.ends))
 
 
 def distances_of(model: TKF91, times: Floats) -> Floats:
@@ -152,7 +152,7 @@ class Family:
 
     @cached_property
     def log_units(self) -> float:
-        return float(self.sequences.letter_counts().sum(axis=0) @ np.log(self.units))
+        return float(self.sequences.letter_counts.sum(axis=0) @ np.log(self.units))
 
     @cached_property
     def leaves(self) -> _core.Leaves:
@@ -171,8 +171,8 @@ class Family:
     def tables(self, branches: Branches) -> tuple[_core._TreeTables, float]:
         """What the core takes, and what turns its log-weight into a log-likelihood."""
         rows, log_ends = branches.rows()
-        tables = (branches.topology.binary[0], self.letters.shape[1], rows, self.letters.ravel())
-        return tables, log_ends + self.log_units
+        tables = (branches.topology.binary[0], self.letters.shape[1], rows.ravel(), self.letters.ravel())
+        return tables, float(log_ends.sum()) + self.log_units
 
     def run(self, call: Callable[[Run], Result], work: str, way_out: str = f"Use {USE_DISTANCES}") -> Result:
         """Call the core, whose threads share one piece of work."""
