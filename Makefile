@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 
-.PHONY: example test lint format build bench clean
+.PHONY: example test lint lint-workflows format build bench dist check-install clean
 
 example: build
 	$(BIN)/tkfrs score examples/trna_asp.fasta
@@ -28,6 +28,20 @@ format: .venv/dev
 bench: build .venv/bench
 	$(BIN)/python benchmarks/speed.py
 
+# The wheel is built from the sdist, which proves the sdist whole. Zig links it against glibc 2.17.
+dist: .venv/dist
+	rm -rf dist
+	PATH="$(abspath $(BIN)):$$PATH" maturin build --release --locked --strip --sdist --out dist \
+		$(if $(filter Linux,$(shell uname -s)),--zig --compatibility manylinux2014)
+
+# Compiles three times, and needs qemu-x86_64.
+check-install: dist
+	$(BIN)/python scripts/check_install.py wheel qemu sdist git
+
+lint-workflows: .venv/workflows
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	$(BIN)/zizmor --offline .github
+
 build: .venv/built
 
 .venv/ready:
@@ -43,8 +57,8 @@ build: .venv/built
 	$(BIN)/pip install --quiet --group dev --editable '.[plot,cluster]'
 	touch $@
 
-.venv/bench: .venv/ready pyproject.toml
-	$(BIN)/pip install --quiet --group bench
+.venv/bench .venv/dist .venv/workflows: .venv/ready pyproject.toml
+	$(BIN)/pip install --quiet --group $(notdir $@)
 	touch $@
 
 clean:
