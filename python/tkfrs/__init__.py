@@ -5,6 +5,11 @@ from ._alignment.posterior import CredibleSet, Posterior, posterior
 from ._alignment.ranking import alignment_log_likelihood, best_alignments, count_best_alignments
 from ._core import __version__ as __version__
 from ._errors import InputError, LimitError
+from ._estimation.distances import Distances, distances
+from ._estimation.fitting import fit, fit_pairs
+from ._estimation.homology import Homology, homology_test
+from ._estimation.recipe import Recipe
+from ._estimation.results import Fit, Fits
 from ._exports_a import *  # noqa: F403
 from ._exports_b import *  # noqa: F403
 from ._exports_c import *  # noqa: F403

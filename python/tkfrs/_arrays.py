@@ -1,7 +1,7 @@
 """Names for the array types that pass between modules."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,3 +32,15 @@ class Frozen:
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         Frozen.__post_init__(self)
+
+
+class FrozenDict(dict[str, Any]):
+    """A dict that refuses change. Unlike a mapping proxy it can be pickled, and written as JSON."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("results cannot be changed")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        return FrozenDict, (dict(self),)

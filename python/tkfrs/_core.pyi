@@ -4,7 +4,7 @@ from typing import Self, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Codes, Flags, Floats, Integers
+from ._arrays import Codes, Floats, Integers
 from ._sequences.pairs import CoreBatch
 
 _Packed: TypeAlias = tuple[Codes, Integers]
@@ -50,7 +50,7 @@ class Searches:
     def __new__(cls, count: int) -> Self: ...
     def gradients(
         self, batch: CoreBatch, searches: list[int], one_path: bool, renew: bool, run: _Run
-    ) -> tuple[list[Floats], Flags]: ...
+    ) -> list[Floats]: ...
 
 @final
 class Names:

@@ -14,7 +14,7 @@ from .._sequences.pairs import Pairs
 from .._sequences.record import SequenceLike, SequencesLike
 from .alignment import Alignment
 from .pair import log_posterior, spell
-from .sources import ModelOrRecipe, Source, source_of
+from .sources import ModelOrRecipe, Source
 
 Method: TypeAlias = Literal["mea", "viterbi", "bishop-thompson"]
 METHODS = ("mea", "viterbi", "bishop-thompson")
@@ -55,13 +55,13 @@ def alignments(
 ) -> Iterator[list[Alignment]]:
     """The alignments of `batch` in order, some at a time."""
     if one_of("method", method, METHODS) == "bishop-thompson" and not isinstance(
-        source.start, BishopThompson
+        source.model, BishopThompson
     ):
         raise InputError("the method 'bishop-thompson' is that paper's traceback, and needs its model")
     ids = batch.queries.plain.names("a"), batch.targets.plain.names("b")
     at_once = 256 * runner.threads
     for block in batch.blocks(at_once):
-        pairs = Pairs(batch.queries, batch.targets, *batch.pairs(block))
+        pairs = Pairs.of(batch, block)
         for start in range(0, len(pairs), at_once):
             yield list(
                 _aligned(source, pairs.take(slice(start, start + at_once)), ids, method, confidence, runner)
@@ -79,7 +79,7 @@ def _paired(
     threads: int | None,
     progress: Progress,
 ) -> list[Alignment]:
-    source = source_of(model, t, alphabet, [*firsts.texts, *seconds.texts])
+    source = Source.of(model, t, alphabet, firsts, seconds)
     batch = Batch(source.encode(firsts), source.encode(seconds), "paired")
     with running(threads, progress, len(batch)) as runner:
         return [each for some in alignments(source, batch, method, confidence, runner) for each in some]

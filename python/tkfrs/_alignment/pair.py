@@ -36,8 +36,7 @@ def log_posterior(log_weight: float, log_total: float) -> float:
 
 
 def one_pair(firsts: Sequences, seconds: Sequences, encode: Callable[[Sequences], Encoded]) -> Pairs:
-    batch = Batch(encode(firsts), encode(seconds), "paired")
-    return Pairs(batch.queries, batch.targets, np.zeros(1, np.int64), np.zeros(1, np.int64))
+    return Pairs.of(Batch(encode(firsts), encode(seconds), "paired"))
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from .aligning import align
 from .alignment import Alignment
 from .pair import BoundPair, one_pair
 from .ranking import as_alignment, moves_of
-from .sources import ModelOrRecipe, source_of
+from .sources import ModelOrRecipe, Source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -135,7 +135,7 @@ def posterior(
     from scipy.sparse import csr_array
 
     firsts, seconds = Sequences.one(a, "a"), Sequences.one(b, "b")
-    source = source_of(model, t, alphabet, [*firsts.texts, *seconds.texts])
+    source = Source.of(model, t, alphabet, firsts, seconds)
     pairs = one_pair(firsts, seconds, source.encode)
     pair = BoundPair(pairs, source.tables(pairs, Runner(thread_count(threads))).models[0], t, source.name)
     (values, columns, starts), (deleted, inserted), (cutoff, *totals) = pair.run(

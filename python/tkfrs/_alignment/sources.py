@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
-from .._models.compiled import Compiled, compile_model
+from .._estimation.objective import space_of
+from .._estimation.recipe import Recipe, check_alphabet, recipe_for
+from .._estimation.solve import Problem
+from .._models.compiled import compile_model
 from .._models.evolution import Model
 from .._runtime import Runner
-from .._sequences.alphabet import Alphabet, alphabet_named
 from .._sequences.encoding import Encoded, Sequences
 from .._sequences.pairs import Pairs
 
-ModelOrRecipe: TypeAlias = Model | str
+ModelOrRecipe: TypeAlias = Model | Recipe | str
 
 
 class PairTables(NamedTuple):
-    """For each pair, or one for all."""
-
+    #: For each pair, or one for all.
     chains: Floats
     odds: Floats
     #: What turns the logarithm of a weight into a log-likelihood.
@@ -28,45 +31,48 @@ class PairTables(NamedTuple):
     models: Sequence[Model]
 
 
-class Source(Protocol):
-    @property
-    def alphabet(self) -> Alphabet: ...
-    @property
-    def name(self) -> str | None: ...
-    @property
-    def start(self) -> Model: ...
-    def encode(self, sequences: Sequences) -> Encoded: ...
-    def tables(self, pairs: Pairs, runner: Runner) -> PairTables: ...
-
-
 @dataclass(frozen=True)
-class Given:
-    compiled: Compiled
-    name = None
+class Source:
+    """A model at a time, or a recipe and the model that it starts from."""
+
+    model: Model
+    t: float
+    recipe: Recipe | None = None
+
+    @classmethod
+    def of(cls, model: ModelOrRecipe, t: float, alphabet: str | None, *inputs: Sequences) -> Source:
+        if not isinstance(model, Recipe | str):
+            check_alphabet(alphabet, compile_model(model, t).model)
+            return cls(model, t)
+        if t != 1:
+            raise InputError(f"a recipe fits the time along with the rates, so t must stay 1, not {t!r}")
+        recipe = recipe_for(model, alphabet, *inputs)
+        recipe._check_identified(())
+        return cls(recipe.model, 1.0, recipe)
 
     @property
-    def alphabet(self) -> Alphabet:
-        return self.compiled.alphabet
-
-    @property
-    def start(self) -> Model:
-        return self.compiled.model
+    def name(self) -> str | None:
+        return None if self.recipe is None else self.recipe.name or "custom"
 
     def encode(self, sequences: Sequences) -> Encoded:
-        return self.compiled.encode(sequences)
-
-    def tables(self, pairs: Pairs, runner: Runner) -> PairTables:
-        compiled = self.compiled
-        return PairTables(
-            compiled.chain[None],
-            compiled.odds[None],
-            compiled.constants(pairs),
-            [compiled.model] * len(pairs),
+        return (
+            self.recipe._encode(sequences)
+            if self.recipe
+            else compile_model(self.model, self.t).encode(sequences)
         )
 
-
-def source_of(model: ModelOrRecipe, t: float, alphabet: str | None, texts: Iterable[str]) -> Source:
-    compiled = compile_model(model, t)
-    if alphabet is not None and alphabet_named(alphabet) is not compiled.alphabet:
-        raise InputError(f"alphabet is {alphabet!r}, but the model is for {compiled.alphabet.name}")
-    return Given(compiled)
+    def tables(self, pairs: Pairs, runner: Runner) -> PairTables:
+        if self.recipe is None:
+            compiled = compile_model(self.model, self.t)
+            return PairTables(
+                compiled.chain[None],
+                compiled.odds[None],
+                compiled.constants(pairs),
+                [self.model] * len(pairs),
+            )
+        point = Problem(self.recipe, pairs, "sum").peaks(runner, errors=False)[0].point
+        space, rows = space_of(self.recipe, pairs), np.arange(len(pairs))
+        factors = space.factors(point, rows)
+        return PairTables(
+            factors.chains, space.odds(point, rows), factors.constants, space.models(point, rows)
+        )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats
+from .._arrays import Floats, Integers
 from .links import exp_remainder
 
 
@@ -55,6 +55,10 @@ class Spectrum:
         return cls(
             eigenvalues, mean @ vectors, _sandwich(mean, identity), _sandwich(mean, symmetric), frequencies
         )
+
+    def __getitem__(self, which: Integers | slice) -> Spectrum:
+        """Some of several, by their first axis."""
+        return Spectrum(*(values[which] for values in vars(self).values()))
 
     def odds(self, distance: ArrayLike, gamma_shape: ArrayLike | None = None) -> Floats:
         """Odds [..., x, y] after `distance` expected substitutions a site."""

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Codes, Floats, Integers
+from .._arrays import Codes, Flags, Floats, Integers
 from .._errors import InputError
 from .alphabet import DNA, INVALID, PROTEIN, Alphabet
 from .record import SequenceLike, SequencesLike, unpack, unpack_all
@@ -113,6 +113,10 @@ class Encoded:
     def packed(self) -> tuple[Codes, Integers]:
         """The form that the core takes."""
         return self.codes, self.bounds
+
+    def has_codes_from(self, least: int) -> Flags:
+        found: Flags = self.letter_counts[:, least:].any(-1)
+        return found
 
     def packed_part(self, start: int, stop: int) -> tuple[Codes, Integers]:
         bounds = self.bounds[start : stop + 1]

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from .._arrays import Codes, Floats, Integers
+from .._arrays import Codes, Flags, Floats, Integers
 from .encoding import Encoded
+
+if TYPE_CHECKING:
+    from .._scoring.blocks import Batch, Block
 
 #: What the core takes: chains, odds, and each side's sequences and places.
 CoreBatch: TypeAlias = tuple[
@@ -25,11 +28,21 @@ class Pairs:
     first_places: Integers
     second_places: Integers
 
+    @classmethod
+    def of(cls, batch: Batch, block: Block | None = None) -> Pairs:
+        return cls(batch.queries, batch.targets, *batch.pairs(block or batch.whole))
+
     def __len__(self) -> int:
         return len(self.first_places)
 
     def take(self, which: Integers | slice) -> Pairs:
         return Pairs(self.firsts, self.seconds, self.first_places[which], self.second_places[which])
+
+    def alone(self, row: int) -> Pairs:
+        """One pair, without the other sequences."""
+        first, second = int(self.first_places[row]), int(self.second_places[row])
+        zero = np.zeros(1, np.int64)
+        return Pairs(self.firsts.part(first, first + 1), self.seconds.part(second, second + 1), zero, zero)
 
     @property
     def lengths(self) -> tuple[Integers, Integers]:
@@ -38,6 +51,14 @@ class Pairs:
     @property
     def letter_counts(self) -> tuple[Floats, Floats]:
         return self.firsts.letter_counts[self.first_places], self.seconds.letter_counts[self.second_places]
+
+    def identical(self) -> Flags:
+        same: Flags = np.all(np.equal(*self.letter_counts), -1)
+        for row in np.flatnonzero(same):
+            same[row] = np.array_equal(
+                self.firsts[self.first_places[row]], self.seconds[self.second_places[row]]
+            )
+        return same
 
     def for_core(self, chains: Floats, odds: Floats) -> CoreBatch:
         """With tables that have a leading axis: one set for each pair, or one for all."""

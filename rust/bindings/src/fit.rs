@@ -37,7 +37,7 @@ impl Searches {
         Self((0..count).map(|_| Mutex::default()).collect())
     }
 
-    /// Log-weights, and their derivatives by the logarithms of the chains and of the odds; and which paths changed.
+    /// Log-weights, and their derivatives by the logarithms of the chains and of the odds.
     ///
     /// Pair k of `batch` belongs to search `searches[k]`, and must be the same pair at every step.
     fn gradients<'py>(
@@ -48,24 +48,21 @@ impl Searches {
         one_path: bool,
         renew: bool,
         run: Run,
-    ) -> PyResult<([Array<'py, f64>; 3], Array<'py, bool>)> {
+    ) -> PyResult<[Array<'py, f64>; 3]> {
         require(
             searches.len() == batch.len() && searches.iter().all(|&search| search < self.0.len()),
             "no such search",
         )?;
         let found = batch.map(py, &run, |k, pair| {
             let mut memory = self.0[searches[k]].lock().unwrap_or_else(PoisonError::into_inner);
-            if one_path { memory.path(pair, renew) } else { Ok((memory.sum(pair, renew)?, false)) }
+            if one_path { memory.path(pair, renew) } else { memory.sum(pair, renew) }
         })?;
         let (mut values, mut chains, mut odds) = (Vec::new(), Vec::new(), Vec::new());
-        for (gradient, _) in &found {
+        for gradient in &found {
             values.push(gradient.log_weight);
             chains.extend(chain_of(&gradient.by_log));
             odds.extend_from_slice(&gradient.by_log.odds);
         }
-        Ok((
-            [values, chains, odds].map(|each| each.into_pyarray(py)),
-            PyArray1::from_iter(py, found.iter().map(|each| each.1)),
-        ))
+        Ok([values, chains, odds].map(|each| each.into_pyarray(py)))
     }
 }

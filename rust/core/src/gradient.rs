@@ -163,17 +163,9 @@ impl Memory {
         of_sum(pair, self.envelope.insert(envelope))
     }
 
-    /// The gradient of the remembered path, which is the best at these tables if `renew` or missing,
-    /// and whether that is a different path from before.
-    pub fn path(&mut self, pair: Pair, renew: bool) -> Result<(Gradient, bool)> {
-        let (path, changed) = match self.path.take() {
-            Some(path) if !renew => (path, false),
-            earlier => {
-                let path = trace::best(pair)?;
-                let changed = earlier.as_ref() != Some(&path);
-                (path, changed)
-            }
-        };
-        Ok((of_path(pair, self.path.insert(path)), changed))
+    /// The gradient of the remembered path, which is the best at these tables if `renew` or missing.
+    pub fn path(&mut self, pair: Pair, renew: bool) -> Result<Gradient> {
+        let path = self.path.take().filter(|_| !renew).map_or_else(|| trace::best(pair), Ok)?;
+        Ok(of_path(pair, self.path.insert(path)))
     }
 }

@@ -1,0 +1,64 @@
+"""Coordinates for Bishop and Thompson's model."""
+
+import numpy as np
+
+from .._arrays import Floats, Integers
+from .._models.compiled import BISHOP_THOMPSON_TERMS, bishop_thompson_tables
+from .._models.evolution import BishopThompson, Model
+from .recipe import Recipe
+from .space import LOG_RANGE, SMALLEST, Coordinate, Factors, Space, logarithm
+
+
+class BishopThompsonSpace(Space):
+    """q is reached through the distance, 3rτ/4, and w through p = q/w, which the data show directly.
+
+    With `hold_ratio` the second coordinate is w itself, so that it can be held. `counts` are b's letters.
+    """
+
+    def __init__(
+        self, recipe: Recipe, model: BishopThompson, counts: Floats, letters: int, hold_ratio: bool
+    ) -> None:
+        self._model, self._counts, self._letters, self._hold_ratio = (
+            model,
+            counts[:, :letters],
+            letters,
+            hold_ratio,
+        )
+        distance = -0.75 * np.log1p(-min(4 * model.q, 0.99))
+        second = (
+            (logarithm(model.w), LOG_RANGE[0], -LOG_RANGE[0])
+            if hold_ratio
+            else (logarithm(model.q / model.w), LOG_RANGE[0], logarithm(0.5))
+        )
+        both = (
+            Coordinate("q", "q", logarithm(distance), *LOG_RANGE, substitutes=True),
+            Coordinate("w", "w", *second, substitutes=True),
+        )
+        self.coordinates = [each for each in both if each.group in recipe.free]
+        self.distance_at, self.gaps_at = self.place("q"), None if hold_ratio else self.place("w")
+
+    def _q_and_p(self, point: Floats) -> tuple[Floats, Floats]:
+        if self.distance_at is None:
+            q = np.full(point.shape[:-1], max(self._model.q, SMALLEST))
+        else:
+            q = -np.expm1(-np.exp(point[..., self.distance_at]) / 0.75) / 4
+        second = self._model.w if (place := self.place("w")) is None else np.exp(point[..., place])
+        p = q / second if self.gaps_at is None else second
+        return q, np.minimum(p, np.maximum(1 - 3 * q, SMALLEST) / 2 * (1 - 1e-9))
+
+    def factors(self, point: Floats, rows: Integers) -> Factors:
+        outside = np.broadcast_to(
+            np.exp(BISHOP_THOMPSON_TERMS[1][: self._letters]), (*point.shape[:-1], self._letters)
+        )
+        return Factors(bishop_thompson_tables(*self._q_and_p(point))[0], outside, self._counts[rows])
+
+    def odds(self, point: Floats, rows: Integers) -> Floats:
+        return bishop_thompson_tables(*self._q_and_p(point))[1][..., : self._letters, : self._letters]
+
+    def estimates(self, point: Floats, rows: Integers) -> dict[str, Floats]:
+        q, p = self._q_and_p(point)
+        return {"distance": -0.75 * np.log1p(-np.minimum(4 * q, 1 - 1e-16)), "q": q, "w": q / p}
+
+    def models(self, point: Floats, rows: Integers) -> list[Model]:
+        found = self.estimates(point, rows)
+        return list(map(BishopThompson, found["q"].tolist(), found["w"].tolist()))

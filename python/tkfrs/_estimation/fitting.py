@@ -1,0 +1,117 @@
+"""The public fitting calls."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._arrays import FrozenDict
+from .._errors import InputError, one_of
+from .._limits import MEMORY
+from .._runtime import Progress, Runner, running
+from .._scoring.blocks import Batch
+from .._sequences.encoding import Sequences
+from .._sequences.pairs import Pairs
+from .._sequences.record import SequenceLike, SequencesLike
+from .objective import space_of
+from .peaks import METHODS, Method
+from .recipe import Recipe, parameter_names, recipe_for
+from .results import Fit, Fits
+from .solve import Problem, solve
+from .summary import STATUSES, summarize
+
+
+def shared_names(recipe: Recipe, shared: Iterable[str]) -> tuple[str, ...]:
+    """Check the user's `shared`, and that the recipe can be fitted with it."""
+    names = parameter_names("shared", shared, recipe.model)
+    if fixed := [name for name in names if name not in recipe.free]:
+        raise InputError(
+            f"{fixed[0]} cannot be shared, because the recipe frees only {', '.join(recipe.free)}"
+        )
+    if names == ("w",) and "q" in recipe.free:
+        raise InputError("w cannot be shared without q, because it changes with the time between a pair")
+    recipe._check_identified(names)
+    return names
+
+
+def fit_all(problem: Problem, shared: tuple[str, ...], runner: Runner) -> Fits:
+    one_of("method", problem.method, METHODS)
+    count = len(problem.pairs)
+    size = len(space_of(problem.recipe, problem.pairs.take(slice(1))).coordinates)
+    MEMORY.check(count * (2500 + 200 * size**2), f"fitting {count:,} pairs", "Stream them with `tkfrs fit`")
+    space = space_of(problem.recipe, problem.pairs)
+    solution = solve(problem, shared, runner)
+    summary, peaks = summarize(space, solution), solution.peaks
+    estimates, errors = (
+        FrozenDict(zip(summary.names, each.T.copy(), strict=True))
+        for each in (summary.estimates, summary.standard_errors)
+    )
+    places = tuple(place for place, each in enumerate(space.coordinates) if each.group in shared)
+    status = np.array(STATUSES, dtype=object)[summary.status]
+    return Fits(
+        peaks.log_likelihood,
+        estimates,
+        errors,
+        summary.covariance,
+        status,
+        solution.evaluations,
+        problem,
+        peaks.point,
+        places,
+    )
+
+
+def _paired(
+    firsts: Sequences,
+    seconds: Sequences,
+    recipe: Recipe | str,
+    method: str,
+    shared: Iterable[str],
+    alphabet: str | None,
+    threads: int | None,
+    progress: Progress,
+) -> Fits:
+    recipe = recipe_for(recipe, alphabet, firsts, seconds)
+    names, batch = (
+        shared_names(recipe, shared),
+        Batch(recipe._encode(firsts), recipe._encode(seconds), "paired"),
+    )
+    with running(threads, progress, len(batch)) as runner:
+        return fit_all(Problem(recipe, Pairs.of(batch), method), names, runner)
+
+
+def fit(
+    a: SequenceLike,
+    b: SequenceLike,
+    recipe: Recipe | str = "tkf91",
+    *,
+    method: Method = "sum",
+    alphabet: str | None = None,
+    threads: int | None = None,
+) -> Fit:
+    """Estimate a recipe's free parameters from two unaligned sequences.
+
+    "sum" maximises the likelihood over all alignments. The 1991 paper's other two methods are biased,
+    and are here for comparison: "direct" maximises the probability of the best alignment, and
+    "indirect" alternates between the best alignment and the best parameters for it.
+    """
+    return _paired(
+        Sequences.one(a, "a"), Sequences.one(b, "b"), recipe, method, (), alphabet, threads, False
+    )[0]
+
+
+def fit_pairs(
+    firsts: SequencesLike,
+    seconds: SequencesLike,
+    recipe: Recipe | str = "tkf91",
+    *,
+    method: Method = "sum",
+    shared: Iterable[str] = (),
+    alphabet: str | None = None,
+    threads: int | None = None,
+    progress: Progress = False,
+) -> Fits:
+    """`fit` of `firsts[k]` and `seconds[k]`, for each k. The free names in `shared` get one value for all pairs."""
+    lists = Sequences.many(firsts, "firsts"), Sequences.many(seconds, "seconds")
+    return _paired(*lists, recipe, method, shared, alphabet, threads, progress)

@@ -1,0 +1,93 @@
+"""Whether two sequences are related at all."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Codes, Floats, Seed
+from .._errors import InputError, whole_number
+from .._models.compiled import compile_model
+from .._models.evolution import BishopThompson, Model
+from .._random import generator
+from .._runtime import Progress, Runner, running
+from .._sequences.pairs import Pairs
+from .._sequences.record import SequenceLike
+from .fitting import fit
+from .objective import space_of
+from .recipe import Recipe
+from .results import Fit
+
+#: The distances and gap rates over which the test's statistic averages.
+_GRID = ([0.15, 0.4, 0.9, 2.0], [0.01, 0.05, 0.25])
+
+
+@dataclass(frozen=True)
+class Homology:
+    #: ln P(a, b) − ln P(a) − ln P(b), under the fitted model.
+    log_odds: float
+    #: The share of shuffles of b, counting b itself, that look at least as related to a as b does.
+    p_value: float
+    shuffles: int
+    fit: Fit
+
+
+def _grid_models(recipe: Recipe, pairs: Pairs) -> list[Model]:
+    """Models that depend on the pair only through what a shuffle keeps: its lengths and composition."""
+    space = space_of(recipe, pairs)
+    points = np.tile(space.column("start"), (len(_GRID[0]) * len(_GRID[1]), 1))
+    for place, values in zip((space.distance_at, space.gaps_at), np.meshgrid(*_GRID), strict=True):
+        if place is not None:
+            points[:, place] = np.log(values.ravel())
+    points = np.unique(points, axis=0)
+    return space.models(points, np.zeros(len(points), np.int64))
+
+
+def _evidence(models: list[Model], pairs: Pairs, targets: Codes, runner: Runner) -> Floats:
+    """For each row of `targets`, the log-likelihood with a, averaged over `models`, up to a constant."""
+    packed = targets.ravel(), np.arange(len(targets) + 1) * targets.shape[1]
+    values = []
+    for compiled in (compile_model(model, 1.0) for model in models):
+        weights = runner(
+            lambda run, kernel=compiled.kernel: kernel.score_matrix(pairs.firsts.packed, packed, False, run),
+            "scoring shuffles",
+        )  # type: ignore[misc]
+        values.append(weights + compiled.log_end)
+    result: Floats = np.logaddexp.reduce(values)
+    return result
+
+
+def homology_test(
+    a: SequenceLike,
+    b: SequenceLike,
+    recipe: Recipe | str = "trained-1",
+    *,
+    shuffles: int = 999,
+    seed: Seed = None,
+    alphabet: str | None = None,
+    threads: int | None = None,
+    progress: Progress = False,
+) -> Homology:
+    """The evidence that a and b are related, and how often shuffles of b give as much.
+
+    The pair and its shuffles are ranked by one statistic, the likelihood averaged over a grid of
+    distances and gap rates, so the p-value is exact and costs no fit for each shuffle.
+    """
+    shuffles, random = whole_number("shuffles", shuffles, least=1), generator(seed)
+    fitted = fit(a, b, recipe, alphabet=alphabet, threads=threads)
+    if isinstance(fitted.model, BishopThompson):
+        raise InputError("BishopThompson has no equilibrium, and so no log-odds: use a TKF recipe")
+    pairs, row = fitted._problem.pairs, np.zeros(1, np.int64)
+    unrelated = space_of(fitted.recipe, pairs).log_unrelated(fitted._point[None], row, pairs.lengths)
+    assert unrelated is not None
+    models, second = _grid_models(fitted.recipe, pairs), pairs.seconds[0]
+    with running(threads, progress, len(models) * (shuffles + 1)) as runner:
+        observed, as_good = _evidence(models, pairs, second[None], runner)[0], 0
+        at_once = 8 + 2**24 // (len(second) + 16)
+        for done in range(0, shuffles, at_once):
+            shuffled = random.permuted(np.tile(second, (min(at_once, shuffles - done), 1)), axis=1)
+            as_good += np.count_nonzero(_evidence(models, pairs, shuffled, runner) >= observed - 1e-9)
+    return Homology(
+        float(fitted.log_likelihood - unrelated[0]), float((as_good + 1) / (shuffles + 1)), shuffles, fitted
+    )

@@ -1,0 +1,166 @@
+"""What to fit: a starting model, the names that are free, and perhaps a prior."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cache
+from typing import Any, TypeAlias
+
+from .._arrays import Floats
+from .._errors import InputError, one_of
+from .._models.compiled import compile_model
+from .._models.evolution import TKF91, TKF92, BishopThompson, Model, checked_model
+from .._models.substitution import F81, HKY85, JC69, K80, LG
+from .._sequences.alphabet import DNA, Alphabet, alphabet_named, choose_alphabet
+from .._sequences.encoding import Encoded, Sequences
+from .trained import trained_recipe_parts
+
+Prior: TypeAlias = Callable[[Mapping[str, Floats]], Floats]
+RECIPES = ("trained-1", "tkf91", "tkf92", "bishop-thompson")
+
+
+def _obstacles(model: Model) -> dict[str, str]:
+    """Every name that could be free, with the reason why this model cannot free it, or ""."""
+    if isinstance(model, BishopThompson):
+        return {"q": "", "w": ""}
+    kind, classes = type(model.substitution).__name__, len(model._classes)
+    plain_tkf92 = isinstance(model, TKF92) and classes == 1
+    return {
+        "distance": "",
+        "mu_t": "",
+        "lambda_t": "",
+        "extension": "" if plain_tkf92 else "it belongs to TKF92 with one class; for several, free 'classes'",
+        "classes": "" if classes > 1 else "the model has only one class",
+        "flanks": "" if model.flanks and model.flanks.probability else "the model has none to start from",
+        "kappa": "" if isinstance(model.substitution, K80 | HKY85) else f"{kind} has none; use K80 or HKY85",
+        "gamma_shape": "" if model.substitution.gamma_shape else "the model has none to start from",
+        "freqs": f"{kind} has equal ones; use F81 or HKY85"
+        if isinstance(model.substitution, JC69 | K80)
+        else "",
+    }
+
+
+def parameter_names(argument: str, names: Iterable[str] | str, model: Model) -> tuple[str, ...]:
+    """The user's `names`, checked against `model` and put in a fixed order."""
+    if not isinstance(names, Iterable):
+        raise InputError(f"{argument} must be a list of names, not {names!r}")
+    obstacles, chosen = _obstacles(model), set()
+    for name in [names] if isinstance(names, str) else names:
+        # The 1991 paper's st is the distance in other units.
+        name = one_of(f"each of {argument}", "distance" if name == "st" else name, obstacles)
+        if obstacles[name]:
+            raise InputError(f"{name} cannot be {argument}: {obstacles[name]}")
+        chosen.add(name)
+    return tuple(name for name in obstacles if name in chosen)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to fit a model to a pair.
+
+    `free` names what is estimated: "distance", "mu_t", "lambda_t", "extension", "classes", "flanks",
+    "kappa", "gamma_shape" and "freqs", or "q" and "w" for `BishopThompson`. All else keeps its value in
+    `model`, which is also where the search starts; λ keeps its ratio to μ.
+
+    `tied` names what is read off each pair, as in the 1991 paper: "freqs" from its composition, and
+    "lambda_t" such that its mean length is the expected one.
+
+    `prior` takes a mapping from the names of the estimates to arrays, and returns the logarithm of a
+    density. It is added to the log-likelihood, so that the estimates are the posterior mode.
+    """
+
+    model: Model
+    free: Sequence[str]
+    prior: Prior | None = None
+    _: KW_ONLY
+    tied: Sequence[str] = ()
+    #: The name of a built-in recipe.
+    name: str | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        free = parameter_names("free", self.free, checked_model(self.model))
+        tied = parameter_names("tied", self.tied, self.model)
+        vars(self).update(free=free, tied=tied)
+        if not free:
+            raise InputError("a recipe needs at least one free name")
+        for name in tied:
+            if name not in ("lambda_t", "freqs") or name in free:
+                raise InputError(
+                    f"{name} cannot be tied: only lambda_t and freqs can, and not while they are free"
+                )
+        if self.prior is not None and not callable(self.prior):
+            raise InputError(
+                f"prior must be a function from the estimates to a log-density, not {self.prior!r}"
+            )
+
+    @classmethod
+    def named(cls, name: str, alphabet: str) -> Recipe:
+        """A built-in recipe for "dna" or "protein". These never change from release to release."""
+        return _named(one_of("recipe", name, RECIPES), alphabet_named(alphabet))
+
+    def _check_identified(self, shared: Sequence[str]) -> None:
+        """Refuse a set of free names whose likelihood has a ridge in place of a peak."""
+        if (
+            isinstance(self.model, BishopThompson)
+            or self.prior
+            or not {"distance", "gamma_shape"} <= set(self.free)
+        ):
+            return
+        substitution, kind = self.model.substitution, type(self.model.substitution).__name__
+        if isinstance(substitution, JC69 | F81):
+            cause = f"under {kind} a pair shows only how many sites differ"
+        elif (
+            isinstance(substitution, K80)
+            and "kappa" in self.free
+            and not {"kappa", "gamma_shape"} & set(shared)
+        ):
+            cause = "under K80 a pair shows only its transitions and its transversions, and kappa is free too"
+        else:
+            return
+        raise InputError(
+            f"the data cannot tell gamma_shape from distance: {cause}. Fix one of them, or add a prior"
+        )
+
+    def _encode(self, sequences: Sequences) -> Encoded:
+        if "freqs" in (*self.free, *self.tied):
+            return sequences.encode(self.model._alphabet)
+        return compile_model(self.model, 1.0).encode(sequences)
+
+    def _label(self) -> str:
+        return f"recipe {self.name}" if self.name else f"{self.model}, fitting {', '.join(self.free)}"
+
+
+@cache
+def _named(name: str, alphabet: Alphabet) -> Recipe:
+    rates: Any = (0.0297, 0.03, 0.25, F81((0.25,) * 4)) if alphabet is DNA else (0.0297, 0.03, 0.7, LG())
+    tied = ("lambda_t", "freqs") if alphabet is DNA else ("lambda_t",)
+    if name == "trained-1":
+        recipe = Recipe(**trained_recipe_parts(alphabet))
+    elif name == "tkf91":
+        recipe = Recipe(TKF91(*rates), ("distance", "mu_t"), tied=tied)
+    elif name == "tkf92":
+        recipe = Recipe(TKF92(*rates, extension=0.5), ("distance", "mu_t", "extension"), tied=tied)
+    elif alphabet is DNA:
+        recipe = Recipe(BishopThompson(0.05, 2.0), ("q", "w"))
+    else:
+        raise InputError("the recipe 'bishop-thompson' is for DNA, and the alphabet is protein")
+    vars(recipe)["name"] = name
+    return recipe
+
+
+def check_alphabet(alphabet: str | None, model: Model) -> None:
+    if alphabet is not None and alphabet_named(alphabet) is not model._alphabet:
+        raise InputError(f"alphabet is {alphabet!r}, but the model is for {model._alphabet.name}")
+
+
+def recipe_for(recipe: Recipe | str, alphabet: str | None, *inputs: Sequences) -> Recipe:
+    """The user's recipe, or the one of that name for the alphabet of `inputs`."""
+    if isinstance(recipe, str):
+        return Recipe.named(
+            recipe, choose_alphabet(alphabet, (text for each in inputs for text in each.texts)).name
+        )
+    if not isinstance(recipe, Recipe):
+        raise InputError(f"recipe must be a Recipe or one of {', '.join(map(repr, RECIPES))}, not {recipe!r}")
+    check_alphabet(alphabet, recipe.model)
+    return recipe

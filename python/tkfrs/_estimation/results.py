@@ -1,0 +1,124 @@
+"""What fitting returns."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Floats, Frozen, FrozenDict, Integers
+from .._errors import number, one_of
+from .._models.evolution import Model
+from .intervals import profile_interval
+from .objective import space_of
+from .recipe import Recipe
+from .solve import Problem
+
+
+class _Fitted(Frozen):
+    _problem: Problem
+
+    @property
+    def recipe(self) -> Recipe:
+        return self._problem.recipe
+
+    @property
+    def method(self) -> str:
+        return self._problem.method
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(_Fitted):
+    """A model fitted to one pair, at t = 1."""
+
+    #: Of all alignments for the method "sum", and of the best one for the others. No prior is in it.
+    log_likelihood: float
+    estimates: Mapping[str, float]
+    #: 0 for an estimate that is fixed or at its lower bound, and inf for one that the data leave open.
+    standard_errors: Mapping[str, float]
+    #: In the order of `estimates`.
+    covariance: Floats
+    #: "converged", "boundary" (distance 0), "saturated" (the distance reads 10) or "not_converged".
+    status: str
+    #: How many times the likelihood was computed.
+    evaluations: int
+    _problem: Problem
+    _point: Floats
+    _shared: tuple[int, ...]
+
+    @cached_property
+    def model(self) -> Model:
+        """The model at the highest peak. A rate that is estimated as 0 is 1e-10 here."""
+        return space_of(self.recipe, self._problem.pairs).models(self._point[None], np.zeros(1, np.int64))[0]
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """The profile-likelihood interval of an estimate. Unlike its standard error, it holds at a bound."""
+        name, level = one_of("name", name, self.estimates), number("level", level, above_zero=True, below=1)
+        return profile_interval(
+            self._problem, self._point, {place: self._point[place] for place in self._shared}, name, level
+        )
+
+    def __repr__(self) -> str:
+        shown = ", ".join(
+            f"{name}={value:.4g} ± {self.standard_errors[name]:.2g}" for name, value in self.estimates.items()
+        )
+        return f"Fit({shown}, log_likelihood={self.log_likelihood:.6f}, status={self.status!r}, {self.recipe._label()})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fits(_Fitted):
+    """The attributes of `Fit`, as arrays over pairs. `fits[k]` is the `Fit` of pair k."""
+
+    log_likelihood: Floats
+    estimates: Mapping[str, Floats]
+    standard_errors: Mapping[str, Floats]
+    covariance: Floats
+    status: NDArray[Any]
+    evaluations: Integers
+    _problem: Problem
+    _points: Floats
+    _shared: tuple[int, ...]
+
+    @cached_property
+    def model(self) -> tuple[Model, ...]:
+        return tuple(space_of(self.recipe, self._problem.pairs).models(self._points, np.arange(len(self))))
+
+    def interval(self, name: str, level: float = 0.95) -> Floats:
+        """Each pair's lower and upper end, as two columns."""
+        return np.array([each.interval(name, level) for each in self]).reshape(-1, 2)
+
+    def __len__(self) -> int:
+        return len(self.log_likelihood)
+
+    def __getitem__(self, index: int) -> Fit:
+        row = range(len(self))[operator.index(index)]
+        estimates, errors = (
+            FrozenDict((name, float(values[row])) for name, values in each.items())
+            for each in (self.estimates, self.standard_errors)
+        )
+        return Fit(
+            float(self.log_likelihood[row]),
+            estimates,
+            errors,
+            self.covariance[row],
+            str(self.status[row]),
+            int(self.evaluations[row]),
+            self._problem._replace(pairs=self._problem.pairs.alone(row)),
+            self._points[row],
+            self._shared,
+        )
+
+    def __iter__(self) -> Iterator[Fit]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __repr__(self) -> str:
+        counts = ", ".join(
+            f"{count} {status}"
+            for status, count in zip(*np.unique(self.status, return_counts=True), strict=True)
+        )
+        return f"Fits({len(self)} pairs: {counts}; {self.recipe._label()})"

@@ -1,0 +1,144 @@
+"""Fitting any number of pairs: in groups that fit in memory, and with parameters that all pairs share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Flags, Floats, Integers
+from .._runtime import Runner
+from .._scoring.blocks import runs
+from .._sequences.pairs import Pairs
+from .climb import put, restricted
+from .objective import Objective, space_of
+from .peaks import Peaks, find_peaks
+from .recipe import Recipe
+
+#: A group has at most this many numbers in one set of tables, and about a second's work for each thread.
+_GROUP_VALUES = 2**18
+_GROUP_CELLS = 4e8
+
+
+class Solution(NamedTuple):
+    peaks: Peaks
+    #: Of the coordinates. It is 0 for those that are not at a smooth peak.
+    covariance: Floats
+    evaluations: Integers
+
+
+class Problem(NamedTuple):
+    recipe: Recipe
+    pairs: Pairs
+    method: str
+
+    def objectives(self, runner: Runner, *, hold_ratio: bool = False) -> Iterator[tuple[Integers, Objective]]:
+        """Groups of pairs. A pair's tables have the same size in any company, and so its fit has the same bits."""
+        alphabet, (n, m) = self.recipe.model._alphabet, self.pairs.lengths
+        plain = len(alphabet.residues)
+        ambiguous = (
+            self.pairs.firsts.has_codes_from(plain)[self.pairs.first_places]
+            | self.pairs.seconds.has_codes_from(plain)[self.pairs.second_places]
+        )
+        for letters, rows in (
+            (plain, np.flatnonzero(~ambiguous)),
+            (len(alphabet.letters), np.flatnonzero(ambiguous)),
+        ):
+            work = np.minimum(n[rows] * m[rows].astype(float) / _GROUP_CELLS, 0.25) / runner.threads
+            for start, stop in runs(np.maximum(work, max(letters**2, 64) / _GROUP_VALUES)):
+                group = rows[start:stop]
+                yield (
+                    group,
+                    Objective(
+                        self.recipe,
+                        self.pairs.take(group),
+                        letters,
+                        self.method != "sum",
+                        runner.unreported(),
+                        hold_ratio,
+                    ),
+                )
+
+    def peaks(
+        self,
+        runner: Runner,
+        *,
+        held: Mapping[int, float] | None = None,
+        start: Floats | None = None,
+        errors: bool = True,
+    ) -> tuple[Peaks, Integers]:
+        """The peak of each pair, and how many evaluations it took."""
+        peaks = Peaks.blank(
+            len(self.pairs), len(space_of(self.recipe, self.pairs.take(slice(0))).coordinates)
+        )
+        evaluations = np.zeros(len(self.pairs), np.int64)
+        for group, objective in self.objectives(runner):
+            found = find_peaks(
+                objective,
+                self.method,
+                held=held,
+                start=None if start is None else start[group],
+                errors=errors,
+            )
+            put(peaks, group, found)
+            evaluations[group] = objective.evaluations
+            if runner.advance:
+                runner.advance(len(group))
+        return peaks, evaluations
+
+
+def _inverse(curvature: Floats, interior: Flags) -> Floats:
+    """Over the `interior` coordinates. A direction without curvature gets a huge variance, not a negative one."""
+    sizes, directions = np.linalg.eigh(restricted(curvature, interior))
+    inverse = (directions / np.maximum(sizes, 1e-12)[..., None, :]) @ np.swapaxes(directions, -1, -2)
+    return inverse * (interior[..., :, None] & interior[..., None, :])  # type: ignore[no-any-return]
+
+
+def _profile(peaks: Peaks, places: Sequence[int]) -> tuple[Floats, Floats]:
+    """How each pair's peak moves with the shared coordinates, and the curvature of the sum along those moves."""
+    columns = peaks.curvature[..., places]
+    moves = np.eye(peaks.point.shape[-1])[:, places] - _inverse(peaks.curvature, peaks.interior) @ columns
+    return moves, (np.swapaxes(moves, -1, -2) @ columns).sum(0)
+
+
+def solve(problem: Problem, shared: Sequence[str], runner: Runner) -> Solution:
+    """Fit each pair. The `shared` names get one value for all, by Newton's method on the sum of the peaks."""
+    space = space_of(problem.recipe, problem.pairs.take(slice(1)))
+    places = [place for place, each in enumerate(space.coordinates) if each.group in shared]
+    if not places or not len(problem.pairs):
+        peaks, evaluations = problem.peaks(runner)
+        return Solution(peaks, _inverse(peaks.curvature, peaks.interior), evaluations)
+
+    lower, upper, values = (space.column(name)[places] for name in ("lower", "upper", "start"))
+    peaks, evaluations = problem.peaks(runner.unreported(), held=dict(zip(places, values, strict=True)))
+    radius, searched, converged = 1.0, False, False
+    for _ in range(100):
+        gradient = peaks.gradient[:, places].sum(0)
+        moving = ((values > lower) | (gradient > 0)) & ((values < upper) | (gradient < 0))
+        sizes, directions = np.linalg.eigh(restricted(_profile(peaks, places)[1], moving))
+        step = directions @ ((gradient * moving) @ directions / np.maximum(np.abs(sizes), 1e-9))
+        converged = bool(step @ gradient < 1e-7)
+        settled = converged or radius < 1e-6
+        if settled and searched:
+            break
+        # Each pair follows its own peak until the end, when all look for a higher one again.
+        trial = (
+            values if settled else np.clip(values + step * min(1, radius / np.abs(step).max()), lower, upper)
+        )
+        held = dict(zip(places, trial, strict=True))
+        found, spent = problem.peaks(
+            runner if settled else runner.unreported(), held=held, start=None if settled else peaks.point
+        )
+        evaluations, searched = evaluations + spent, searched or settled
+        better = found.value.sum() >= peaks.value.sum() - 1e-7
+        radius = radius if settled else min(2 * radius, 2) if better else 0.3 * np.abs(trial - values).max()
+        if better:
+            peaks, values = found, trial
+    moves, curvature = _profile(peaks, places)
+    smooth = moving & (np.diagonal(curvature) > 1e-4)
+    covariance = _inverse(peaks.curvature, peaks.interior) + moves @ _inverse(
+        curvature, smooth
+    ) @ np.swapaxes(moves, -1, -2)
+    peaks.interior[:, places], peaks.converged[:] = smooth, peaks.converged & converged
+    return Solution(peaks, covariance, evaluations)

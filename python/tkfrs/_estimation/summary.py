@@ -1,0 +1,56 @@
+"""From peaks to the estimates, errors and statuses that users see."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Codes, Floats
+from .objective import neighbours, slopes
+from .solve import Solution
+from .space import DISTANCE_CAP, LOG_RANGE, Space
+
+STATUSES = ("converged", "boundary", "saturated", "not_converged")
+
+
+class Summary(NamedTuple):
+    names: list[str]
+    #: [pair, name], and [pair, name, name].
+    estimates: Floats
+    covariance: Floats
+    #: Places in STATUSES.
+    status: Codes
+
+    @property
+    def standard_errors(self) -> Floats:
+        return np.sqrt(np.diagonal(self.covariance, 0, 1, 2))
+
+
+def summarize(space: Space, solution: Solution) -> Summary:
+    peaks, rows = solution.peaks, np.arange(len(solution.evaluations))
+    # A rate whose peak is at 0 flattens out on its way there, so its search may stop just short.
+    vanished = ~peaks.interior & (peaks.point < LOG_RANGE[0] + 12)
+    vanished &= np.isin(np.arange(peaks.point.shape[-1]), [space.distance_at, space.gaps_at])
+    at_lower = vanished | (~peaks.interior & (peaks.point < space.column("lower") + 6))
+
+    around = space.estimates(neighbours(peaks.point, np.arange(peaks.point.shape[-1])), rows)
+    values = np.stack(list(around.values()), -1)
+    estimates, jacobian = values[0].copy(), slopes(values).transpose(1, 2, 0)
+    covariance = jacobian @ solution.covariance @ jacobian.transpose(0, 2, 1)
+    # An estimate that is proportional to a vanished rate is 0; one that hangs on a flat coordinate is unknown.
+    elasticity = jacobian / np.where(estimates > 0, estimates, np.inf)[..., None]
+    zero = (elasticity * vanished[:, None]).sum(-1) > 0.5
+    names = list(around)
+    own = np.array([[name == each.name for each in space.coordinates] for name in names])
+    unknown = np.any(((np.abs(elasticity) > 0.5) | own) & (~peaks.interior & ~at_lower)[:, None], -1) & ~zero
+    distance = names.index("distance")
+    saturated = peaks.saturated
+    zero[saturated, distance], unknown[saturated, distance] = False, True
+    estimates[zero], estimates[saturated, distance] = 0.0, DISTANCE_CAP
+
+    covariance[(zero | unknown)[:, :, None] | (zero | unknown)[:, None, :]] = 0.0
+    diagonal = np.arange(len(names))
+    covariance[:, diagonal, diagonal] = np.where(
+        unknown, np.inf, np.maximum(covariance[:, diagonal, diagonal], 0)
+    )
+    status = np.select([saturated, ~peaks.converged, zero[:, distance]], [2, 3, 1], 0).astype(np.uint8)
+    return Summary(names, estimates, (covariance + covariance.transpose(0, 2, 1)) / 2, status)
