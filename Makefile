@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 
-.PHONY: example test lint lint-workflows format build bench dist check-install clean
+.PHONY: example test test-slow lint lint-workflows format build bench dist check-install clean
 
 example: build
 	$(BIN)/tkfrs score examples/trna_asp.fasta
@@ -11,6 +11,9 @@ example: build
 test: lint
 	cargo test --locked -p tkfrs-core
 	$(BIN)/pytest
+
+test-slow: build .venv/dev
+	$(BIN)/pytest -m slow
 
 lint: build .venv/dev
 	$(BIN)/ruff check .

@@ -57,7 +57,7 @@ def wait_until(condition, seconds=60):
 def python(code, *arguments, **options):
     """What `code` prints in a process of its own."""
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    result = subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
     assert result.returncode == 0, result.stderr
     return result.stdout.strip()
 

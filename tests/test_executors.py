@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tkfrs
-from pipeline_support import MODEL, cut_finely, random_dna
+from pipeline_support import MODEL, cut_finely, family, random_dna
 from tkfrs._pipeline import executors
 from tkfrs._pipeline.tiles import cut, joined
 from tkfrs._scoring.blocks import Batch
@@ -76,6 +76,14 @@ def test_an_executor_gives_the_same_bits(executor, targets, model, monkeypatch):
     local = tkfrs.score_matrix(SEQUENCES, targets, **options)
     cut_finely(monkeypatch)
     assert tkfrs.score_matrix(SEQUENCES, targets, **options, executor=executor).tobytes() == local.tobytes()
+
+
+@pytest.mark.parametrize("recipe", ["tkf91", "trained-1"])
+def test_distances_on_an_executor(executor, recipe, monkeypatch):
+    sequences = [*family(7, 100), *SEQUENCES[-3:]]
+    local = tkfrs.distances(sequences, recipe)
+    monkeypatch.setattr("tkfrs._estimation.distances._Fitting.block_pairs", 64 * 20)
+    assert tkfrs.distances(sequences, recipe, executor=executor).format("tsv") == local.format("tsv")
 
 
 def test_a_search_on_an_executor(executor, monkeypatch):

@@ -13,7 +13,17 @@ import numpy as np
 import pytest
 
 import tkfrs
-from pipeline_support import MODEL, TKFRS, capped, cut_finely, fasta, posix_only, random_dna, wait_until
+from pipeline_support import (
+    MODEL,
+    TKFRS,
+    capped,
+    cut_finely,
+    family,
+    fasta,
+    posix_only,
+    random_dna,
+    wait_until,
+)
 from support import ROOT, cli
 from tkfrs._cli import _run
 from tkfrs._scoring.weights import Scoring
@@ -170,6 +180,18 @@ def test_version_1_is_resumed(tmp_path, computed):
         [tkfrs.log_likelihood(a, b, MODEL, t=0.5) for b in sequences.values()] for a in sequences.values()
     ]
     assert found == pytest.approx(np.array(wanted), rel=1e-12)
+
+
+def test_distances_are_resumed(tmp_path, monkeypatch):
+    monkeypatch.setattr("tkfrs._estimation.distances._Fitting.block_pairs", 64 * 20)
+    sequences = family(14, 100)
+    with pytest.raises(StoppedError):
+        tkfrs.distances(sequences, "tkf91", run_directory=tmp_path, progress=stop_halfway)
+    assert list(tmp_path.glob("blocks/*.npz"))
+    with pytest.raises(tkfrs.InputError, match="differs from this one in its recipe"):
+        tkfrs.distances(sequences, "tkf92", run_directory=tmp_path)
+    resumed = tkfrs.distances(sequences, "tkf91", run_directory=tmp_path)
+    assert resumed.format("tsv") == tkfrs.distances(sequences, "tkf91").format("tsv")
 
 
 @pytest.fixture(scope="module")

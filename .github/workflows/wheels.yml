@@ -26,7 +26,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make test lint-workflows
+      - run: make test test-slow lint-workflows
       - name: The tag must be the version
         if: github.ref_type == 'tag'
         run: test "tkfrs ${GITHUB_REF_NAME#v}" = "$(.venv/bin/tkfrs --version)"
