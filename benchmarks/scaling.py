@@ -33,7 +33,7 @@ for number in range(1, 200_001):
         print(f"  after {number:,}: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / scale:.1f} MB")
 """
 
-#: Title, command, usual number and length of sequences, which of the two grows, and the growth of the work.
+#: Title, command, usual number and length, which of the two grows, and the growth of the work.
 JOBS = [
     ("all pairs, by number", "score FILE", 400, 150, "number", 100),
     ("all pairs, by length", "score FILE", 100, 300, "length", 100),
