@@ -90,8 +90,8 @@ def main() -> None:
         (before, low), (after, high) = run(command, count, length), run(command, *larger)
         before, after = before - start, after - start
         print(
-            f"{title:<34}{f'{count:,} x {length:,}':>16}{before:8.2f}{after:8.2f}{after / before:8.0f}{work:6}"
-            f"{low:7.0f}{high:7.0f}",
+            f"{title:<34}{f'{count:,} x {length:,}':>16}{before:8.2f}{after:8.2f}{after / before:8.0f}"
+            f"{work:6}{low:7.0f}{high:7.0f}",
             flush=True,
         )
     if not sys.argv[1:]:

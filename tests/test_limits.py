@@ -141,3 +141,11 @@ print(tkfrs.score_matrix(["ACGT" * 100] * 20, model=model, threads=2).shape)
     assert python(code, tmp_path / "swollen.gz", **capped(kind, 6e8)).splitlines() == ["True"] * 8 + [
         "(20, 20)"
     ]
+
+
+@linux_only
+@pytest.mark.parametrize("cap", [2.6e8, 6e8])
+def test_many_threads_do_not_use_up_a_capped_address_space(cap, tmp_path):
+    path = fasta(tmp_path / "in.fasta", random_dna(1200, 20, 20))
+    cli("score", path, "--threads", 32, "-o", tmp_path / "out", **capped("AS", cap))
+    assert (tmp_path / "out").read_bytes().count(b"\n") == 1 + 1200 * 1199 // 2

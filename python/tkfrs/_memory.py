@@ -52,11 +52,18 @@ if sys.platform == "win32":
             physical, _, _, can_commit = status[1:5]
             yield min(physical, can_commit)
 
+    def threads_that_fit(wanted: int) -> int:
+        return wanted
+
 else:
+    import resource
+
+    def threads_that_fit(wanted: int) -> int:
+        """Under `ulimit -v`, threads get a third of the address space: more would starve the work."""
+        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+        return wanted if cap == resource.RLIM_INFINITY else max(1, min(wanted, cap // (3 * _THREAD_SPACE)))
 
     def _room() -> Iterator[float]:
-        import resource
-
         page = os.sysconf("SC_PAGE_SIZE")
         # macOS has no such file, so there what the process already holds is not counted.
         pages = [int(count) for count in _read(Path("/proc/self/statm")).split()] or [0] * 6
@@ -69,7 +76,7 @@ else:
             yield cap - data
         if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
             # Threads that have yet to start will take their part.
-            yield max(cap - mapped - _THREAD_SPACE * _core.cores(), (cap - mapped) / 2)
+            yield max(cap - mapped - _THREAD_SPACE * threads_that_fit(_core.cores()), (cap - mapped) / 2)
 
 
 def free_memory() -> float:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from .. import _core
 from .._errors import InputError
+from .._memory import threads_that_fit
 from .._runtime import Runner
 from .._scoring.blocks import Batch
 from .compact import without_text
@@ -44,7 +45,7 @@ def work_on_block(work: Work, batch: Batch, threads: int, version: str) -> Finis
     """What a worker runs."""
     if version != _core.__version__:
         raise InputError(f"a worker has tkfrs {_core.__version__}, but the caller has {version}")
-    return Finished(work(batch, Runner(threads)), maker())
+    return Finished(work(batch, Runner(threads_that_fit(threads))), maker())
 
 
 def dispatch(

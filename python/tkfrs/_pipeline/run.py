@@ -8,7 +8,8 @@ from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING
 
 from .._limits import MEMORY
-from .._runtime import Progress, Runner, running
+from .._memory import threads_that_fit
+from .._runtime import Progress, Runner, running, thread_count
 from .._scoring.blocks import Batch, Block
 from .directory import Folder, RunDirectory, open_run
 from .executors import check_executor, dispatch
@@ -18,10 +19,13 @@ from .work import Arrays, Finished, Work, maker
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+#: A block takes one part in this many, since what its results go into needs room too.
+_SHARE_OF_MEMORY = 4
+
 
 def local_blocks(work: Work, batch: Batch, runner: Runner) -> Iterator[tuple[Block, Arrays]]:
     """Work through `batch` in this process, in blocks that take about a second and fit in memory."""
-    room = MEMORY.value_for(work.bytes_a_pair * len(batch))
+    room = MEMORY.value_for(work.bytes_a_pair * len(batch)) / _SHARE_OF_MEMORY
     most_pairs = max(1, min(work.block_pairs, room / work.bytes_a_pair))
     for block in batch.blocks(most_pairs, work.block_cells * runner.threads):
         yield block, work(batch.part(block), runner)
@@ -91,7 +95,7 @@ def run_blocks(
         # The executor is what runs blocks side by side.
         threads = 1 if threads is None else threads
     with contextlib.ExitStack() as stack:
-        runner = stack.enter_context(running(threads, progress, len(batch)))
+        runner = stack.enter_context(running(threads_that_fit(thread_count(threads)), progress, len(batch)))
         if executor is None and run_directory is None:
             yield local_blocks(work, batch, runner)
             return

@@ -15,7 +15,7 @@ from .statistics import terms
 from .strands import Strand, reverse_complement
 
 #: What a kept row takes, with its target's id and the copies that sorting makes.
-_BYTES_A_ROW = 200
+_BYTES_A_ROW = 300
 
 
 def scored_rows(
