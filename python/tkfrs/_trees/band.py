@@ -14,8 +14,11 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from .. import _core
+from .._alignment.pair import BoundPair
+from .._arrays import Integers
 from .._errors import InputError, LimitError, number
 from .._limits import CELLS, MEMORY
+from .._models.evolution import TKF91
 from .._models.links import links
 from .family import USE_DISTANCES, Branches, Family, distances_of
 
@@ -25,13 +28,16 @@ BandOption: TypeAlias = Literal["auto"] | float | None
 TOLERANCE = 2e-3
 #: A value is compared with those at budgets lower by this, and by twice this.
 _STEP = 2.0
-_FIRST_BUDGET, _LEAST_SETTLED, _AMPLE_BUDGET = 6.0, 12.0, 40.0
+_FIRST_BUDGET, _LEAST_SETTLED, _AMPLE_BUDGET, _BOUNDLESS = 6.0, 12.0, 40.0, 1e9
 #: A term of a band takes about as long as so many of the whole lattice, or so many cells of a pair.
 _WHOLE_TERMS, _PAIR_CELLS = 40, 250
 #: A band of fewer terms costs so little that it is widened even if it has settled.
 _FEW_TERMS = 2e6
 #: For pairs, the least distance and μt. At 0 a pair would have no posterior.
 _SHORTEST = 1e-30
+#: A pair with more cells is followed only this near to those with this posterior probability. The margin
+#: is for the other sequences, which can draw a pair away from its own alignments.
+_LONG_PAIR, _MARGIN, _FAINTEST = 2e6, 100, 1e-20
 
 
 class Approximate(float):
@@ -80,26 +86,38 @@ def checked_band(band: object) -> BandOption:
         ) from None
 
 
+def _staircase(a: str, b: str, model: TKF91, time: float, threads: int) -> tuple[Integers, Integers]:
+    """The first and last column of each row in which a pair's costs are computed."""
+    if len(a) * len(b) <= _LONG_PAIR:
+        return np.zeros(len(a) + 1, np.int64), np.full(len(a) + 1, len(b), np.int64)
+    pair = BoundPair.of(a, b, model, time)
+    low, high = pair.run("aligning", lambda core, run: core.visited_region(_FAINTEST, run), threads)
+    return np.maximum(low.astype(np.int64) - _MARGIN, 0), np.minimum(high.astype(np.int64) + _MARGIN, len(b))
+
+
 def _cuts(family: Family, branches: Branches) -> _core.Cuts:
     model, topology, sequences = branches.model, branches.topology, family.sequences
     leaves, times = family.leaves, topology.paths @ np.minimum(branches.lengths, 1e150)
-    fate = links(
-        model.insertion_rate, model.deletion_rate, np.maximum(times, _SHORTEST / model.deletion_rate)
-    )
+    times = np.maximum(times, _SHORTEST / model.deletion_rate)
+    fate = links(model.insertion_rate, model.deletion_rate, times)
     spectrum = model.substitution._spectrum(sequences.alphabet.members)
     odds = spectrum.odds(np.maximum(distances_of(model, times), _SHORTEST))
     # w = κ(H f/π + R)/B², and B = κE.
     survives = fate.survives_alone / np.maximum(fate.births * fate.extinct, 1e-200)
     matches = survives[:, None, None] * odds + fate.replacement[:, None, None]
 
-    lengths = list(itertools.combinations(sequences.lengths.tolist(), 2))
-    cells = [(n + 1) * (m + 1) for n, m in lengths]
-    work = f"finding the band of {family.described}"
-    CELLS.check(sum(cells), work, f"Use {USE_DISTANCES}")
-    MEMORY.check(4 * sum(cells) + 16 * sum(sorted(cells)[-family.threads :]), work, f"Use {USE_DISTANCES}")
+    texts = list(itertools.combinations(sequences.plain.texts, 2))
+    work, way_out = f"finding the band of {family.described}", f"Use {USE_DISTANCES}"
+    CELLS.check(sum(len(a) * len(b) for a, b in texts), work, way_out)
+    stairs = [
+        _staircase(a, b, model, time, family.threads)
+        for (a, b), time in zip(texts, times.tolist(), strict=True)
+    ]
+    cells = sorted(int((high - low + 1).sum()) for low, high in stairs)
+    MEMORY.check(4 * sum(cells) + 16 * sum(cells[-family.threads :]), work, way_out)
     pairs = [
-        (weights.ravel(), np.zeros(n + 1, np.int64), np.full(n + 1, m, np.int64), share)
-        for (n, m), weights, share in zip(lengths, matches, topology.pair_shares.tolist(), strict=True)
+        (weights.ravel(), low, high, share)
+        for (low, high), weights, share in zip(stairs, matches, topology.pair_shares.tolist(), strict=True)
     ]
     return family.run(lambda run: leaves.cuts(pairs, run), "finding the band")
 
@@ -176,7 +194,7 @@ class Bands:
     def settled(self, tolerance: float = TOLERANCE, *, most_terms: float = math.inf) -> Banded | None:
         """The first band to settle, or None if one of more than `most_terms` comes first."""
         budget, before = _FIRST_BUDGET, 1
-        while True:
+        while budget < _BOUNDLESS:
             band = self._cells(budget)
             terms, growth = band.cells * self._terms_a_cell, band.cells / before
             if terms > most_terms:
@@ -193,6 +211,9 @@ class Bands:
                     )
             budget += _STEP if growth > 1.5 and not cheap else max(_STEP, budget / 4)
             before = band.cells
+        raise InputError(
+            f"the pairs of these {self._family.described} agree on no alignment. {self._way_out}"
+        )
 
     def chosen(self, band: float | str, tolerance: float = TOLERANCE) -> Banded:
         found = self.settled(tolerance) if isinstance(band, str) else self.fixed(band)

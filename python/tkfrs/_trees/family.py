@@ -27,6 +27,7 @@ from .tree import Tree
 Result = TypeVar("Result")
 
 USE_DISTANCES = "distances and neighbor_joining (tkfrs tree --method nj)"
+_USE_A_BAND = f'Use a band (band="auto", --band auto), or {USE_DISTANCES}'
 
 
 def tree_model(model: object) -> TKF91:
@@ -185,14 +186,17 @@ class Family:
     def memory(self) -> float:
         return MEMORY.value()
 
+    def check_leaves(self) -> None:
+        """Refuse more sequences than the core can take, before anything grows with their pairs."""
+        _ = self.leaves
+
     def check_whole(self) -> None:
         """Refuse the whole lattice if it is past a limit."""
         work = f"the exact likelihood of {self.described}"
-        way_out = f'Use a band (band="auto"), or {USE_DISTANCES}'
         CELLS.check(
-            self.terms, f"{work}, with each of its {self.cells:.3g} cells counted once a term,", way_out
+            self.terms, f"{work}, with each of its {self.cells:.3g} cells counted once a term,", _USE_A_BAND
         )
-        MEMORY.check(self.leaves.bytes(), work, way_out)
+        MEMORY.check(self.leaves.bytes(), work, _USE_A_BAND)
 
     def exact_log_likelihood(self, branches: Branches) -> float:
         if len(self) == 1:
@@ -201,7 +205,6 @@ class Family:
             return float(np.log(fate.ends) + np.log(fate.lengthens * frequencies[self.sequences[0]]).sum())
         self.check_whole()
         tables, constant = self.tables(branches)
-        way_out = f'Use a band (band="auto"), or {USE_DISTANCES}'
         return constant + self.run(
-            lambda run: self.leaves.log_weight(tables, run), "the exact likelihood", way_out
+            lambda run: self.leaves.log_weight(tables, run), "the exact likelihood", _USE_A_BAND
         )

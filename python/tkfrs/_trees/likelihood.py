@@ -8,9 +8,17 @@ from .._errors import InputError, one_of
 from .._models.evolution import Model
 from .._sequences.record import SequencesLike
 from .band import BandOption, banded_log_likelihood, checked_band
-from .family import Family, named_sequences, tree_model
+from .family import Branches, Family, named_sequences, tree_model
 from .hein import hein_log_likelihood
 from .tree import Tree, checked_tree
+
+
+def family_log_likelihood(family: Family, branches: Branches, band: BandOption) -> float:
+    if len(family) > 1:
+        family.check_leaves()
+    if band is None:
+        return family.exact_log_likelihood(branches)
+    return banded_log_likelihood(family, branches, band)
 
 
 def tree_log_likelihood(
@@ -37,7 +45,4 @@ def tree_log_likelihood(
     family = Family.of(named_sequences(sequences), model, threads, tree)
     if method == "hein" and len(tree.parents) > 1:
         return hein_log_likelihood(tree, family, model)
-    branches = family.branches(tree, model)
-    if band is None:
-        return family.exact_log_likelihood(branches)
-    return banded_log_likelihood(family, branches, band)
+    return family_log_likelihood(family, family.branches(tree, model), band)

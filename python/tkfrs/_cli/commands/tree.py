@@ -1,0 +1,258 @@
+"""Estimate a tree from unaligned sequences.
+
+Writes Newick, with branch lengths in substitutions per site. A few sequences are fitted by their joint
+likelihood, summed over all alignments; more are joined by their pairwise distances.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import math
+from pathlib import Path
+
+from ..._alignment.formats import FORMATS
+from ..._errors import InputError, LimitError, number
+from ..._estimation.distances import distances
+from ..._estimation.recipe import RECIPES, Recipe
+from ..._io.model_file import model_to_json
+from ..._io.output import open_output
+from ..._io.text import source_name
+from ..._models.evolution import Model
+from ..._plots.canvas import file_axes, save
+from ..._plots.tree import plot_tree
+from ..._sequences.alphabet import Alphabet, choose_alphabet
+from ..._sequences.encoding import Sequences
+from ..._trees.band import Approximate, BandOption, checked_band
+from ..._trees.family import check_names, named_sequences, tree_model
+from ..._trees.fitting import TreeFit, fitted_tree
+from ..._trees.likelihood import tree_log_likelihood
+from ..._trees.neighbors import neighbor_joining
+from ..._trees.reconstruct import reconstruct
+from ..._trees.tree import Tree, read_trees
+from ..inputs import announce, read_file, shows_progress
+from ..model_flags import add_model_flags, given_model_flags, model_from
+from ..options import add_output, add_threads, say
+
+#: Left to choose, the command tries the joint likelihood on so many sequences, and gives it up when a
+#: band is as much work as so many cells of a pair.
+_MOST_JOINT, _PATIENCE = 10, 5e10
+
+
+def _band(text: str) -> BandOption:
+    try:
+        return None if text == "none" else "auto" if text == "auto" else checked_band(float(text))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"must be auto, none or a probability below 0.5, not {text!r}"
+        ) from None
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("sequences", metavar="FILE", help="FASTA or FASTQ, or - for standard input")
+    add(
+        "--method",
+        choices=("auto", "joint", "nj"),
+        default="auto",
+        help="joint likelihood, neighbour joining, or the first where it is feasible (default: auto)",
+    )
+    add("--tree", metavar="NEWICK", help="fit branch lengths and rates on this topology")
+    add(
+        "--evaluate",
+        action="store_true",
+        help="fit nothing: tabulate the log-likelihood of each tree in NEWICK under the model's flags, "
+        "where --substitution-rate defaults to 1",
+    )
+    add(
+        "--recipe",
+        choices=RECIPES,
+        help="what to fit, unless flags give a model (default: tkf91; trained-1 for neighbour joining)",
+    )
+    add(
+        "--band",
+        type=_band,
+        default="auto",
+        metavar="BAND",
+        help="auto (the default), none for an exact value, or a cell's least probability, such as 1e-6",
+    )
+    add("--reconstruction", metavar="FILE", help="also write the most probable alignment, with the ancestors")
+    add("--format", choices=FORMATS, help="of the reconstruction (default: fasta)")
+    add("--save-model", metavar="FILE", help="also write the fitted model, for --model")
+    add("--plot", metavar="FILE", help="also draw the tree, as .png, .svg or .pdf")
+    add_output(parser)
+    add_threads(parser)
+    add_model_flags(parser)
+
+
+def _joint_flags(args: argparse.Namespace) -> list[str]:
+    """The flags that neighbour joining cannot serve."""
+    flags = {
+        "--tree": args.tree is not None,
+        "--reconstruction": args.reconstruction is not None,
+        "--save-model": args.save_model is not None,
+        "--band": args.band != "auto",
+    }
+    return [flag for flag, given in flags.items() if given]
+
+
+def _check_flags(args: argparse.Namespace) -> None:
+    joint, described = _joint_flags(args), given_model_flags(args)
+    outputs = [args.output or "-", args.reconstruction, args.save_model, args.plot]
+    paths = [Path(each).resolve() for each in outputs if each is not None]
+    faults = {
+        f"{''.join(joint[:1])} needs the joint likelihood, so it cannot go with --method nj": (
+            args.method == "nj" and joint
+        ),
+        "--evaluate needs --tree": args.evaluate and args.tree is None,
+        "--evaluate fits nothing, so it takes no --recipe": args.evaluate and args.recipe,
+        f"--recipe has a model of its own, so it cannot go with {''.join(described[:1])}": args.recipe
+        and described,
+        "--time multiplies given branch lengths, so it needs --evaluate": args.time != 1
+        and not args.evaluate,
+        "--format is that of the reconstruction, so it needs --reconstruction FILE": (
+            args.format and args.reconstruction is None
+        ),
+        "only one of FILE and --tree can be standard input": args.sequences == args.tree == "-",
+        "each output needs a file of its own": len(set(paths)) < len(paths),
+    }
+    if fault := next((message for message, found in faults.items() if found), None):
+        raise InputError(fault)
+
+
+def _trees(args: argparse.Namespace, given: Sequences) -> list[Tree]:
+    trees, name = read_trees(args.tree), source_name(args.tree)
+    if len(trees) > 1 and (not args.evaluate or args.reconstruction or args.plot):
+        raise InputError(f"{name} holds {len(trees)} trees; only --evaluate alone takes more than one")
+    for index, tree in enumerate(trees):
+        try:
+            check_names(tree, given)
+            if args.evaluate:
+                time = number("--time", args.time)
+                lengths = [
+                    number("a branch length times --time", time * each) for each in tree._edge_lengths()
+                ]
+                trees[index] = Tree._from_arrays(tree.parents, tree.names, [None, *lengths[1:]])
+        except InputError as error:
+            raise InputError(f"{name}: tree {index + 1}: {error}") from None
+    return trees
+
+
+def _recipe(args: argparse.Namespace, alphabet: Alphabet, default: str) -> Recipe:
+    if not given_model_flags(args):
+        return Recipe.named(args.recipe or default, alphabet.name)
+    model = model_from(args, alphabet)
+    if args.bishop_thompson is not None:
+        return Recipe(model, ("q", "w"))
+    keeps_ratio = args.model is not None or args.insertion_rate is not None
+    return Recipe(model, ("distance", "mu_t"), tied=() if keeps_ratio else ("lambda_t",))
+
+
+def _shown(value: float) -> str:
+    return f"{value:.4f} " + (
+        f"± {value.error:.1g} (banded)" if isinstance(value, Approximate) and value.error else "(exact)"
+    )
+
+
+def _joint(args: argparse.Namespace, given: Sequences, tree: Tree | None, recipe: Recipe) -> TreeFit | str:
+    """The joint fit, or why neighbour joining is used."""
+    chooses = args.method == "auto" and not _joint_flags(args)
+    if args.method == "nj":
+        return "as asked"
+    if chooses and len(given) > _MOST_JOINT:
+        return f"as {len(given):,} sequences are too many for the joint likelihood"
+    try:
+        tree_model(recipe.model)
+    except InputError as error:
+        raise InputError(f"{error}. Neighbour joining (--method nj) takes any model") from None
+    try:
+        fit = fitted_tree(given, tree, recipe, args.band, args.threads, _PATIENCE if chooses else math.inf)
+    except LimitError:
+        if not chooses:
+            raise
+        return "as the joint likelihood would be too much work (--method joint tries harder)"
+    lead = f"; next topology {fit.alternatives[0].shortfall:.2f} lower" if fit.alternatives else ""
+    summary = (
+        f"log-likelihood {_shown(fit.log_likelihood)}; deletion rate {fit.model.deletion_rate:.4g}{lead}"
+    )
+    announce(args, fit.model._alphabet, f"joint likelihood, {recipe._label()}; {summary}")
+    if fit.status != "converged":
+        say(
+            "warning: "
+            + (
+                "a branch is saturated, at the cap of 10"
+                if fit.status == "saturated"
+                else "the fit did not converge"
+            )
+        )
+    return fit
+
+
+def _joined(args: argparse.Namespace, named: dict[str, str], recipe: Recipe, reason: str) -> Tree:
+    announce(args, recipe.model._alphabet, f"neighbour joining, {reason}; distances by {recipe._label()}")
+    found = distances(named, recipe, threads=args.threads, progress=shows_progress(args))
+    for status in ("saturated", "not_converged"):
+        if count := int((found.status == status).sum()) // 2:
+            say(f"warning: {count:,} of the distances are {status}; tkfrs distance shows which")
+    return neighbor_joining(found)
+
+
+def run(args: argparse.Namespace) -> None:
+    _check_flags(args)
+    ax = None if args.plot is None else file_axes(args.plot)
+    given = named_sequences(read_file(args.sequences))
+    named, alphabet = (
+        dict(zip(given.names(), given.texts, strict=True)),
+        choose_alphabet(args.alphabet, given.texts),
+    )
+    trees = [] if args.tree is None else _trees(args, given)
+    options = {"band": args.band, "threads": args.threads}
+    if args.evaluate and not {"--model", "--bishop-thompson", "--substitution-rate"} & set(
+        given_model_flags(args)
+    ):
+        # Trees come in substitutions per site.
+        args.substitution_rate = 1.0
+    model: Model = model_from(args, alphabet)
+    given.encode(model._alphabet)
+
+    with contextlib.ExitStack() as stack:
+        output = stack.enter_context(open_output(args.output))
+        alignment, model_file = (
+            None if path is None else stack.enter_context(open_output(path))
+            for path in (args.reconstruction, args.save_model)
+        )
+        if args.evaluate:
+            announce(args, model._alphabet, f"joint likelihood of the given trees; {tree_model(model)}")
+            values = [tree_log_likelihood(tree, named, model, **options) for tree in trees]
+            rows = (
+                f"{row}\t{value}\t{getattr(value, 'error', 0.0):.2g}\n" for row, value in enumerate(values, 1)
+            )
+            tree, title, text = (
+                trees[0],
+                f"log-likelihood {_shown(values[0])}",
+                "tree\tlog_likelihood\terror\n" + "".join(rows),
+            )
+        else:
+            fit = _joint(args, given, trees[0] if trees else None, _recipe(args, alphabet, "tkf91"))
+            if isinstance(fit, str):
+                tree, title = (
+                    _joined(args, named, _recipe(args, alphabet, "trained-1"), fit),
+                    "neighbour joining",
+                )
+            else:
+                tree, model, title = fit.tree, fit.model, f"log-likelihood {_shown(fit.log_likelihood)}"
+            if alignment:
+                # The names of the ancestors tie the tree to the alignment.
+                tree = Tree._from_arrays(tree.parents, tree._ids, tree.lengths)
+            text = tree.to_newick() + "\n"
+        if alignment:
+            best = reconstruct(tree, named, model, **options).best
+            alignment.write(best.alignment.format(args.format or "fasta").encode())
+        if model_file:
+            model_file.write(model_to_json(model).encode())
+        if ax is not None:
+            save(
+                plot_tree(tree, ax, title, "time" if args.evaluate else "substitutions per site").figure,
+                args.plot,
+            )
+        output.write(text.encode())

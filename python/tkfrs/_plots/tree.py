@@ -1,0 +1,43 @@
+"""A tree, drawn to scale."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .canvas import axes, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .._trees.tree import Tree
+
+#: With more leaves than this, their names could not be read.
+_MOST_NAMES = 150
+
+
+def plot_tree(tree: Tree, ax: Axes | None, title: str, unit: str = "substitutions per site") -> Axes:
+    ax = axes(ax)
+    from matplotlib.collections import LineCollection
+
+    depths = tree._edge_lengths()
+    for node, parent in enumerate(tree.parents[1:], 1):
+        depths[node] += depths[parent]
+    heights = {leaf: float(row) for row, leaf in enumerate(tree._leaves)}
+    for node in tree._postorder:
+        if children := tree._children[node]:
+            heights[node] = (heights[children[0]] + heights[children[-1]]) / 2
+    elbows = [
+        [(depths[parent], heights[parent]), (depths[parent], heights[node]), (depths[node], heights[node])]
+        for node, parent in enumerate(tree.parents[1:], 1)
+    ]
+    count, deepest = len(tree._leaves), max(depths) or 1.0
+    ax.add_collection(LineCollection(elbows, color="#1f3b57", linewidth=min(1.4, 0.2 + 40 / count)))
+    for leaf in tree._leaves if count <= _MOST_NAMES else ():
+        name, place = literal(tree.names[leaf]), (depths[leaf], heights[leaf])
+        name = name if len(name) <= 40 else f"{name[:37]}..."
+        ax.annotate(name, place, (4, 0), textcoords="offset points", va="center", size=min(10, 320 / count))
+    ax.set(
+        xlim=(-0.02 * deepest, 1.02 * deepest), ylim=(count - 0.4, -0.6), yticks=[], xlabel=unit, title=title
+    )
+    ax.spines[["left", "top", "right"]].set_visible(False)
+    return ax
