@@ -104,7 +104,7 @@ def climb(
         there = evaluate(trial, active)
 
         length = np.abs(step).max(-1)
-        rounding = 1e-14 * np.abs(here.value[active]) + 1e-13
+        rounding = 1e-14 * np.abs(here.value[active]) + 1e-10
         better = (
             there.value - here.value[active] >= np.maximum(1e-4 * (step * gradient).sum(-1), 0) - rounding
         ) & (length > 0)

@@ -65,7 +65,7 @@ def _ascend(
             exact = objective.log_likelihood(point[left], rows[left])
             missed = exact - reached.log_likelihood
             found.log_likelihood[left], found.value[left] = exact, reached.value + missed
-            left = left[missed > 1e-7 + 1e-13 * np.abs(exact)]
+            left = left[missed > 1e-6 + 1e-13 * np.abs(exact)]
         if len(left):
             renewed = objective.evaluate(point[left], rows[left], renew=True)
             put(found, left, renewed)

@@ -5,7 +5,7 @@ use crate::align::path::{Move, Path, with_cells};
 use crate::align::trace;
 use crate::control::Result;
 use crate::lattice::backward::{self, InCell, InClass, Observer, Place, accumulate};
-use crate::lattice::envelope::Envelope;
+use crate::lattice::envelope::{Envelope, Hull};
 use crate::lattice::forward::Lattice;
 use crate::lattice::inputs::LETTER_PAIRS;
 use crate::lattice::locate::Survey;
@@ -43,14 +43,15 @@ impl Gradient {
 }
 
 /// Sums by lane, so that the order of additions does not depend on anything but the envelope.
-struct Counts {
+struct Counts<'a> {
     /// For each class: extending, opening a match, opening a gap.
     classes: Vec<[[f64; MOST_LANES]; 3]>,
     replaces: [f64; MOST_LANES],
     letters: Vec<[f64; LETTER_PAIRS]>,
+    visited: Option<&'a mut Hull>,
 }
 
-impl Observer for Counts {
+impl Observer for Counts<'_> {
     #[inline(always)]
     fn class<V: Vector>(&mut self, _: Place, class: usize, shares: InClass<V>) {
         let [extends, opens_match, opens_gap] = &mut self.classes[class];
@@ -66,13 +67,22 @@ impl Observer for Counts {
     }
 
     #[inline(always)]
-    fn cell<V: Vector>(&mut self, _: Place, shares: InCell<V>) {
+    fn cell<V: Vector>(&mut self, place: Place, shares: InCell<V>) {
+        if let Some(hull) = &mut self.visited {
+            let lanes = shares.visits.above(shares.visits.splat(FITTING_SHARE));
+            for lane in if lanes == 0 { None } else { Some([lanes.trailing_zeros(), lanes.ilog2()]) }
+                .into_iter()
+                .flatten()
+            {
+                hull.add(place.i + lane as usize, place.diagonal - place.i - lane as usize);
+            }
+        }
         accumulate(&mut self.replaces, shares.replaces);
     }
 }
 
-/// For the sum over the paths in `envelope`.
-pub fn of_sum(pair: Pair, envelope: &Envelope) -> Result<Gradient> {
+/// For the sum over the paths in `envelope`. The cells that they visit are added to `visited`.
+pub fn of_sum(pair: Pair, envelope: &Envelope, visited: Option<&mut Hull>) -> Result<Gradient> {
     let tables = pair.tables;
     let mut lattice = Lattice::new(pair, envelope, false)?;
     let mut gradient = Gradient::zero(tables, lattice.total.ln());
@@ -84,6 +94,7 @@ pub fn of_sum(pair: Pair, envelope: &Envelope) -> Result<Gradient> {
         classes: vec![[[0.0; MOST_LANES]; 3]; count],
         replaces: [0.0; MOST_LANES],
         letters: vec![[0.0; LETTER_PAIRS]; count],
+        visited,
     };
     let flanks = backward::observe(&mut lattice, &mut counts)?;
     for lengths in flanks.lengths.iter().filter(|_| tables.flanks.is_some()) {
@@ -144,23 +155,26 @@ pub struct Memory {
     path: Option<Path>,
 }
 
-/// Cells with a share under 2 to the minus this are left out while fitting.
-const FITTING_BITS: f64 = 30.0;
+/// Cells with a smaller share are left out while fitting. The parameters will move, so it is generous.
+const FITTING_SHARE: f64 = 1e-13;
 
 impl Memory {
     /// The gradient of the sum within the remembered envelope, which is found afresh if `renew` or missing.
     pub fn sum(&mut self, pair: Pair, renew: bool) -> Result<Gradient> {
-        let envelope = match self.envelope.take() {
-            Some(envelope) if !renew => envelope,
-            earlier => {
-                let whole = || Envelope::whole(pair.a.len(), pair.b.len());
-                // An envelope that has failed once gets more room, and never shrinks.
-                let bits = if earlier.is_some() { 2.0 * FITTING_BITS } else { FITTING_BITS };
-                let found = Survey::new(pair, false)?.map_or_else(whole, |survey| survey.envelope(bits));
-                earlier.map_or_else(|| found.clone(), |earlier| found.union(&earlier.widened(4)))
-            }
-        };
-        of_sum(pair, self.envelope.insert(envelope))
+        if let Some(envelope) = self.envelope.as_ref().filter(|_| !renew) {
+            return of_sum(pair, envelope, None);
+        }
+        let (n, m) = (pair.a.len(), pair.b.len());
+        let rough =
+            Survey::new(pair, false)?.map_or_else(|| Envelope::whole(n, m), |survey| survey.envelope(32.0));
+        let mut visited = Hull::new(n, m);
+        // An envelope that has failed gets more room each time, and never shrinks.
+        if let Some(earlier) = self.envelope.take() {
+            return of_sum(pair, self.envelope.insert(earlier.widened(4).union(&rough)), None);
+        }
+        let gradient = of_sum(pair, &rough, Some(&mut visited))?;
+        self.envelope = Some(visited.finish().widened(1));
+        Ok(gradient)
     }
 
     /// The gradient of the remembered path, which is the best at these tables if `renew` or missing.

@@ -72,6 +72,16 @@ impl<V: Vector> Strip<V> {
         Wide::new(self.down[column * self.states].lanes()[lane], self.scale.lanes()[lane])
     }
 
+    /// ⌊log₂⌋ of each column's total.
+    #[inline(always)]
+    pub fn exponents(&self, lane: usize) -> impl Iterator<Item = i32> {
+        let scale = self.scale.lanes()[lane].max(-2e9) as i32 - 1023;
+        self.down
+            .iter()
+            .step_by(self.states)
+            .map(move |total| scale + (total.lanes()[lane % V::LANES].to_bits() >> 52) as i32)
+    }
+
     #[inline(always)]
     pub fn ended(&self, lane: usize, column: usize) -> Wide {
         Wide::new(self.ends[column].lanes()[lane], self.end_scale.lanes()[lane])

@@ -188,14 +188,19 @@ impl Bands<'_> {
             let line = offset / lines.spacing;
             if line * lines.spacing == offset && (line + 1) * width <= lines.exponents.len() {
                 let first = self.boundary.position(first_column + lane * columns).min(width);
-                for j in first..width.min(first + columns) {
-                    let place = line * width + j;
-                    let sum = &lines.exponents
-                        [if lines.reversed { lines.exponents.len() - 1 - place } else { place }];
-                    sum.store(
-                        sum.load(Relaxed).saturating_add(strip.total(lane, j - first).exponent as i32),
-                        Relaxed,
-                    );
+                let places = line * width + first..line * width + width.min(first + columns);
+                let add = |(sum, exponent): (&AtomicI32, i32)| {
+                    sum.store(sum.load(Relaxed).saturating_add(exponent), Relaxed)
+                };
+                if lines.reversed {
+                    let all = lines.exponents.len();
+                    lines.exponents[all - places.end..all - places.start]
+                        .iter()
+                        .rev()
+                        .zip(strip.exponents(lane))
+                        .for_each(add);
+                } else {
+                    lines.exponents[places].iter().zip(strip.exponents(lane)).for_each(add);
                 }
             }
         }

@@ -116,7 +116,7 @@ proptest! {
             (up - down) / 2e-7
         };
         for pair in backends().map(|backend| on(backend, &tables, &a, &b)) {
-            let (mut of_sum, mut of_path) = (gradient::of_sum(pair, &whole).unwrap().by_log, gradient::of_path(pair, &path).by_log);
+            let (mut of_sum, mut of_path) = (gradient::of_sum(pair, &whole, None).unwrap().by_log, gradient::of_path(pair, &path).by_log);
             for (entry, (of_sum, of_path)) in entries(&mut of_sum).into_iter().zip(entries(&mut of_path)).enumerate() {
                 prop_assert!((*of_sum - difference(entry, &log_total)).abs() < 1e-5);
                 prop_assert!((*of_path - difference(entry, &|pair| gradient::of_path(pair, &path).log_weight)).abs() < 1e-5);
