@@ -1,0 +1,103 @@
+"""Align pairs of sequences, with a confidence for each column.
+
+By default a recipe is fitted to each pair first. A model given by flags is used as it is, unless
+--free names parameters to fit.
+"""
+
+import argparse
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from ..._alignment.aligning import METHODS, alignments
+from ..._alignment.alignment import Alignment
+from ..._alignment.posterior import posterior
+from ..._alignment.sources import Source
+from ..._errors import InputError
+from ..._io.output import open_output
+from ..._io.table import Table, text_column
+from ..._plots.canvas import file_axes, save
+from ..._runtime import running
+from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
+from ..model_flags import given_model_flags, model_from
+from ..options import add_output, add_threads
+from ..recipe_flags import add_recipe_flags, recipe_from
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_pair_inputs(parser)
+    add = parser.add_argument
+    add(
+        "-f",
+        "--format",
+        choices=("view", "fasta", "stockholm", "clustal", "tsv"),
+        default="view",
+        help="default: view; tsv has a CIGAR for each pair",
+    )
+    add(
+        "--method",
+        choices=METHODS,
+        default="mea",
+        help="most correct pairs expected (default), most probable, or the 1986 traceback",
+    )
+    add("--plot", metavar="FILE", help="draw one pair's posterior, as .png, .svg or .pdf")
+    add_output(parser)
+    add_threads(parser)
+    add_recipe_flags(parser, "trained-1", shared=False)
+
+
+def _write_table(stream: BinaryIO, groups: Iterable[list[Alignment]], with_confidence: bool) -> None:
+    numbers = ["log_likelihood", "log_posterior"]
+    table = Table(stream, ["query", "target", *numbers, *["mean_confidence"] * with_confidence, "cigar"])
+    for group in groups:
+        values = [[getattr(each, name) for each in group] for name in numbers]
+        if with_confidence:
+            values.append(
+                [
+                    each.confidence.mean() if each.confidence is not None and each.confidence.size else 1.0
+                    for each in group
+                ]
+            )
+        ids = [text_column([each.ids[side] for each in group]) for side in (0, 1)]
+        table.write(
+            [*ids, *np.array(values, dtype=float), text_column([each.cigar or "*" for each in group])]
+        )
+
+
+def _write_texts(stream: BinaryIO, groups: Iterable[list[Alignment]], name: str) -> None:
+    between = ""
+    for group in groups:
+        for each in group:
+            stream.write((between + each.format(name)).encode())
+            between = "\n" if name in ("view", "clustal") else ""
+        stream.flush()
+
+
+def run(args: argparse.Namespace) -> None:
+    axes = args.plot and file_axes(args.plot)
+    given = PairInput.read(args)
+    if given_model_flags(args) and not (args.recipe or args.free or args.tied):
+        source = Source.of(model_from(args, given.alphabet), args.time, None)
+    else:
+        source = Source.of(recipe_from(args, given.alphabet), 1.0, None)
+    batch = given.batch(source.encode)
+    if axes and len(batch) != 1:
+        raise InputError(f"--plot draws one pair, but the input has {len(batch):,}")
+    confidence = args.method == "mea" or args.format in ("view", "stockholm")
+    with (
+        running(args.threads, shows_progress(args), len(batch)) as runner,
+        open_output(args.output) as stream,
+    ):
+        groups: Iterator[list[Alignment]] = alignments(source, batch, args.method, confidence, runner)
+        # Nothing is written until the first pairs have been accepted.
+        first = list(itertools.islice(groups, 1))
+        announce(args, source.model._alphabet, source.recipe._label() if source.recipe else source.model)
+        if args.format == "tsv":
+            _write_table(stream, itertools.chain(first, groups), confidence)
+        else:
+            _write_texts(stream, itertools.chain(first, groups), args.format)
+    if axes and (only := first[0][0]).model:
+        found = posterior(*only.sequences, only.model, t=source.t, threads=args.threads)
+        save(found.plot(axes, alignment=only).figure, args.plot)
