@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 import tkfrs
-from pipeline_support import MODEL, TKFRS, fasta, random_dna, wait_until
+from pipeline_support import MODEL, TKFRS, family, fasta, random_dna, wait_until
 from support import cli
 
 distributed = pytest.importorskip("distributed")
@@ -84,9 +84,19 @@ def test_a_worker_is_killed_halfway(cluster, tmp_path):
 
 
 def test_a_search_through_a_scheduler_file(cluster, tmp_path):
+    cluster.two_workers()
     files = fasta(tmp_path / "q.fasta", SEQUENCES[:4]), fasta(tmp_path / "t.fasta", SEQUENCES)
     search = ["score", *files, "--top", 2, "--strand", "both"]
     assert cli(*search, "--scheduler", cluster.file, timeout=120).stdout == cli(*search).stdout
+
+
+def test_distances_on_the_cluster_and_again_from_their_run_directory(cluster, tmp_path):
+    cluster.two_workers()
+    command = ["distance", fasta(tmp_path / "in.fasta", family(12, 400)), "--recipe", "tkf91"]
+    wanted, kept = cli(*command).stdout, ["--run-directory", tmp_path / "run"]
+    assert cli(*command, *kept, "--scheduler", cluster.address, timeout=120).stdout == wanted
+    assert len(list(tmp_path.glob("run/blocks/*.npz"))) > 1
+    assert cli(*command, *kept).stdout == wanted
 
 
 @pytest.mark.parametrize("address", ["", "127.0.0.1", "no-such-file.json"])
@@ -97,6 +107,7 @@ def test_an_address_without_a_port_is_refused(address, tmp_path):
 
 def test_a_lost_scheduler_is_reported_and_the_run_resumes_without_it(cluster, tmp_path):
     """This ends the cluster, so it comes last."""
+    cluster.two_workers()
     path, run = fasta(tmp_path / "in.fasta", SEQUENCES), tmp_path / "run"
     command = ["score", "-q", path, "--run-directory", run]
     quick = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "1s"}

@@ -370,6 +370,7 @@ RESULTS = {
     "Distances": lambda: tkfrs.distances([A, B, C], "tkf92"),
     "Homology": lambda: tkfrs.homology_test(A, B, "tkf91", shuffles=9, seed=1),
     "History": lambda: tkfrs.simulate(TREE, PLAIN, root=20, seed=1),
+    "TreeFit": lambda: tkfrs.fit_tree([A, B, C], TREE, band=None),
     "Chain": lambda: tkfrs.ancestral_chain(TREE, PLAIN),
     "Reconstruction": lambda: tkfrs.reconstruct(TREE, [A, B, C], PLAIN, band=None),
 }
@@ -446,11 +447,18 @@ def test_distances_are_symmetric_and_saturation_is_flagged(recipe):
 @posix_only
 @pytest.mark.parametrize(
     "command",
-    [["score", "FILE"], ["score", "FILE", "--top", "200"], ["simulate", "--replicates", "9999"]],
+    [
+        ["score", "FILE"],
+        ["score", "FILE", "--top", "200"],
+        ["align", "FILE"],
+        ["distance", "FILE", "--recipe", "tkf91"],
+        ["fit", "FILE"],
+        ["simulate", "--replicates", "9999"],
+    ],
     ids=" ".join,
 )
 def test_output_into_head_stops_quietly(command, tmp_path):
-    path = fasta(tmp_path / "in.fasta", family(200, 20))
+    path = fasta(tmp_path / "in.fasta", family(60, 20))
     arguments = [path if each == "FILE" else each for each in command]
     with subprocess.Popen(
         [*TKFRS, *arguments, "-q"], stdout=subprocess.PIPE, stderr=subprocess.PIPE

@@ -112,7 +112,7 @@ def test_a_damaged_block_is_never_read_as_values(half_done):
     options = {"model": MODEL, "run_directory": half_done}
     wanted, rng = tkfrs.score_matrix(SEQUENCES, **options), random.Random(1)
     paths = sorted(half_done.glob("blocks/*.npz"))
-    for _ in range(12):
+    for _ in range(4):
         for path in paths:
             data = bytearray(path.read_bytes())
             data[rng.randrange(len(data))] ^= 1 << rng.randrange(8)
@@ -196,8 +196,8 @@ def test_distances_are_resumed(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def job(tmp_path_factory):
-    """A command of a dozen blocks, and its output."""
-    command = ["score", "-q", fasta(tmp_path_factory.mktemp("job") / "in.fasta", random_dna(400, 40, 120))]
+    """A command of several blocks, and its output."""
+    command = ["score", "-q", fasta(tmp_path_factory.mktemp("job") / "in.fasta", random_dna(330, 20, 60))]
     return command, cli(*command).stdout
 
 

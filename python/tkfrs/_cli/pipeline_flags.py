@@ -29,17 +29,18 @@ def add_pipeline_flags(parser: argparse.ArgumentParser) -> None:
 def _connect(scheduler: str) -> Any:
     import logging
 
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'tkfrs[cluster]'") from None
-    # The client would log a traceback for each failure that is reported here in one line.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     is_file = Path(scheduler).is_file()
     if not is_file and not scheduler.rpartition(":")[2].isdigit():
         raise InputError(
             f"--scheduler must be an address with a port, or a scheduler file, not {scheduler!r}"
         )
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'tkfrs[cluster]'") from None
+    # The client would log a traceback for each failure that is reported here in one line.
+    for name in ("distributed.client", "tornado.application"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         if is_file:
             return distributed.Client(scheduler_file=scheduler, set_as_default=False)
