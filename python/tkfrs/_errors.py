@@ -39,6 +39,11 @@ def whole_number(name: str, value: object, *, least: int = 0) -> int:
     return int(value)
 
 
+def checked_tolerance(tolerance: object) -> float | None:
+    """None for exact work, which is also what a tolerance of 0 asks for."""
+    return None if tolerance is None else number("tolerance", tolerance) or None
+
+
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
     """Return `value` if it is among `choices`."""
     if not isinstance(value, str) or value not in choices:

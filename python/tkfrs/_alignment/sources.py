@@ -10,9 +10,9 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
-from .._estimation.objective import space_of
+from .._estimation.objective import Problem, space_of
 from .._estimation.recipe import Recipe, check_alphabet, recipe_for
-from .._estimation.solve import Problem
+from .._estimation.solve import all_peaks
 from .._models.compiled import compile_model
 from .._models.evolution import Model
 from .._runtime import Runner
@@ -70,7 +70,7 @@ class Source:
                 compiled.constants(pairs),
                 [self.model] * len(pairs),
             )
-        point = Problem(self.recipe, pairs, "sum").peaks(runner, errors=False)[0].point
+        point = all_peaks(Problem(self.recipe, pairs), runner, errors=False)[0].point
         space, rows = space_of(self.recipe, pairs), np.arange(len(pairs))
         factors = space.factors(point, rows)
         return PairTables(

@@ -32,3 +32,12 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 def add_threads(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--threads", type=int, metavar="N", help="default: the cores this process may use")
+
+
+def add_tolerance(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        metavar="NATS",
+        help="let long pairs skip cells that are estimated, not proven, to add less than this (default: exact)",
+    )

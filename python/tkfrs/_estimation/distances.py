@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .._alignment.formats import check_ids
 from .._arrays import Floats, Frozen
-from .._errors import InputError, one_of
+from .._errors import InputError, checked_tolerance, one_of
 from .._io.model_file import model_to_json
 from .._io.table import Table, names
 from .._limits import MEMORY
@@ -28,8 +28,8 @@ from .._sequences.encoding import Sequences
 from .._sequences.pairs import Pairs
 from .._sequences.record import SequencesLike
 from .fitting import fit_all, shared_names
+from .objective import Problem
 from .recipe import Recipe, recipe_for
-from .solve import Problem
 from .summary import STATUSES
 
 if TYPE_CHECKING:
@@ -43,21 +43,22 @@ DISTANCE_HEADER = ("query", "target", "distance", "standard_error", "status")
 class _Fitting(Work):
     recipe: Recipe
     shared: tuple[str, ...]
+    tolerance: float | None
 
     block_pairs = 2**13
     bytes_a_pair = 4000
     block_cells = 4e8
 
     def settings(self) -> dict[str, object]:
-        recipe = self.recipe
+        recipe, work = self.recipe, {"work": "distances", "tolerance": self.tolerance}
         if recipe.name:
-            return {"work": "distances", "recipe": recipe.name, "alphabet": recipe.model._alphabet.name}
+            return {**work, "recipe": recipe.name, "alphabet": recipe.model._alphabet.name}
         try:
             prior = hashlib.sha256(pickle.dumps(recipe.prior, protocol=4)).hexdigest()
         except (pickle.PicklingError, AttributeError, TypeError):
             raise InputError("a run directory needs a prior that can be pickled, so not a lambda") from None
         return {
-            "work": "distances",
+            **work,
             "model": model_to_json(recipe.model),
             "free": list(recipe.free),
             "tied": list(recipe.tied),
@@ -65,7 +66,7 @@ class _Fitting(Work):
         }
 
     def __call__(self, batch: Batch, runner: Runner) -> Arrays:
-        fits = fit_all(Problem(self.recipe, Pairs.of(batch), "sum"), self.shared, runner)
+        fits = fit_all(Problem(self.recipe, Pairs.of(batch), "sum", self.tolerance), self.shared, runner)
         status = np.array([STATUSES.index(each) for each in fits.status], dtype=np.uint8)
         return {
             "distance": fits.estimates["distance"],
@@ -76,10 +77,10 @@ class _Fitting(Work):
 
 @contextlib.contextmanager
 def distance_blocks(
-    recipe: Recipe, batch: Batch, shared: Iterable[str], **options: Any
+    recipe: Recipe, batch: Batch, shared: Iterable[str], tolerance: float | None, **options: Any
 ) -> Iterator[Iterator[tuple[Block, Arrays]]]:
     """As `run_blocks`, with its options. Shared parameters make all pairs one block."""
-    work = _Fitting(recipe, shared_names(recipe, shared))
+    work = _Fitting(recipe, shared_names(recipe, shared), checked_tolerance(tolerance))
     if not work.shared:
         with run_blocks(work, batch, **options) as blocks:
             yield blocks
@@ -174,6 +175,7 @@ def distances(
     recipe: Recipe | str = "trained-1",
     *,
     shared: Iterable[str] = (),
+    tolerance: float | None = None,
     alphabet: str | None = None,
     threads: int | None = None,
     progress: Progress = False,
@@ -182,7 +184,7 @@ def distances(
 ) -> Distances:
     """Fit `recipe` to all pairs of unaligned sequences, summing over alignments.
 
-    The free names in `shared` get one value for all pairs. `executor` and `run_directory` are as in
+    The free names in `shared` get one value for all pairs. `tolerance`, `executor` and `run_directory` are as in
     `score_matrix`.
     """
     given = Sequences.many(sequences, "sequences")
@@ -193,6 +195,7 @@ def distances(
         recipe,
         batch,
         shared,
+        tolerance,
         threads=threads,
         progress=progress,
         executor=executor,

@@ -7,18 +7,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._arrays import FrozenDict
-from .._errors import InputError, one_of
+from .._errors import InputError, checked_tolerance, one_of
 from .._limits import MEMORY
 from .._runtime import Progress, Runner, running
 from .._scoring.blocks import Batch
 from .._sequences.encoding import Sequences
 from .._sequences.pairs import Pairs
 from .._sequences.record import SequenceLike, SequencesLike
-from .objective import space_of
+from .objective import Problem, space_of
 from .peaks import METHODS, Method
 from .recipe import Recipe, parameter_names, recipe_for
 from .results import Fit, Fits
-from .solve import Problem, solve
+from .solve import solve
 from .summary import STATUSES, summarize
 
 
@@ -68,6 +68,7 @@ def _paired(
     recipe: Recipe | str,
     method: str,
     shared: Iterable[str],
+    tolerance: float | None,
     alphabet: str | None,
     threads: int | None,
     progress: Progress,
@@ -78,7 +79,7 @@ def _paired(
         Batch(recipe._encode(firsts), recipe._encode(seconds), "paired"),
     )
     with running(threads, progress, len(batch)) as runner:
-        return fit_all(Problem(recipe, Pairs.of(batch), method), names, runner)
+        return fit_all(Problem(recipe, Pairs.of(batch), method, checked_tolerance(tolerance)), names, runner)
 
 
 def fit(
@@ -87,6 +88,7 @@ def fit(
     recipe: Recipe | str = "tkf91",
     *,
     method: Method = "sum",
+    tolerance: float | None = None,
     alphabet: str | None = None,
     threads: int | None = None,
 ) -> Fit:
@@ -95,9 +97,11 @@ def fit(
     "sum" maximises the likelihood over all alignments. The 1991 paper's other two methods are biased,
     and are here for comparison: "direct" maximises the probability of the best alignment, and
     "indirect" alternates between the best alignment and the best parameters for it.
+
+    A `tolerance` speeds up the sum for long pairs, as in `log_likelihood`.
     """
     return _paired(
-        Sequences.one(a, "a"), Sequences.one(b, "b"), recipe, method, (), alphabet, threads, False
+        Sequences.one(a, "a"), Sequences.one(b, "b"), recipe, method, (), tolerance, alphabet, threads, False
     )[0]
 
 
@@ -108,10 +112,11 @@ def fit_pairs(
     *,
     method: Method = "sum",
     shared: Iterable[str] = (),
+    tolerance: float | None = None,
     alphabet: str | None = None,
     threads: int | None = None,
     progress: Progress = False,
 ) -> Fits:
     """`fit` of `firsts[k]` and `seconds[k]`, for each k. The free names in `shared` get one value for all pairs."""
     lists = Sequences.many(firsts, "firsts"), Sequences.many(seconds, "seconds")
-    return _paired(*lists, recipe, method, shared, alphabet, threads, progress)
+    return _paired(*lists, recipe, method, shared, tolerance, alphabet, threads, progress)

@@ -8,9 +8,9 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import InputError
 from .._runtime import Runner, thread_count
-from .objective import space_of
+from .objective import Problem, space_of
 from .peaks import find_peaks
-from .solve import Problem
+from .solve import objectives
 from .space import DISTANCE_CAP
 
 #: Estimates that are not coordinates, and the coordinates that they follow.
@@ -23,7 +23,7 @@ def profile_interval(
     """The values of `name` whose best fit is within half a χ² quantile of the peak of one pair at `point`."""
     from scipy.optimize import brentq
 
-    _, objective = next(problem.objectives(Runner(thread_count(None)), hold_ratio=name == "w"))
+    _, objective = next(objectives(problem, Runner(thread_count(None)), hold_ratio=name == "w"))
     space, row = objective.space, np.zeros(1, np.int64)
     leading = [_FOLLOWS.get(name, name), name] if name == "lambda_t" else [name, _FOLLOWS.get(name, name)]
     place = next((place for place in map(space.place, leading) if place is not None), None)

@@ -48,6 +48,18 @@ def slopes(values: Floats) -> Floats:
     return (values[1 : 1 + count] - values[1 + count :]) / (2 * _STEP)
 
 
+class Problem(NamedTuple):
+    """Pairs, and how to fit them."""
+
+    recipe: Recipe
+    pairs: Pairs
+    method: str = "sum"
+    tolerance: float | None = None
+
+    def take(self, rows: Integers) -> Problem:
+        return self._replace(pairs=self.pairs.take(rows))
+
+
 class Evaluation(NamedTuple):
     #: With the prior, and without.
     value: Floats
@@ -60,27 +72,18 @@ class Evaluation(NamedTuple):
 class Objective:
     """Pairs that are fitted together. With `one_path` only each pair's best path counts."""
 
-    def __init__(
-        self,
-        recipe: Recipe,
-        pairs: Pairs,
-        letters: int,
-        one_path: bool,
-        runner: Runner,
-        hold_ratio: bool = False,
-    ) -> None:
-        self.recipe, self.pairs, self.one_path = recipe, pairs, one_path
-        self.space = space_of(recipe, pairs, letters, hold_ratio=hold_ratio)
-        self._letters, self._runner, self._hold_ratio = letters, runner, hold_ratio
+    def __init__(self, problem: Problem, letters: int, runner: Runner, hold_ratio: bool = False) -> None:
+        self.recipe, self.pairs, self.one_path = problem.recipe, problem.pairs, problem.method != "sum"
+        self.space = space_of(self.recipe, self.pairs, letters, hold_ratio=hold_ratio)
+        self._problem, self._letters, self._runner, self._hold_ratio = problem, letters, runner, hold_ratio
+        pairs = problem.pairs
         self._searches, self._work = _core.Searches(len(pairs)), pairs.work("fitting")
         #: For each pair, with those of the searches that were taken from it.
         self.evaluations = np.zeros(len(pairs), np.int64)
 
     def take(self, rows: Integers) -> Objective:
         """Fresh searches for `rows`, which may repeat."""
-        return Objective(
-            self.recipe, self.pairs.take(rows), self._letters, self.one_path, self._runner, self._hold_ratio
-        )
+        return Objective(self._problem.take(rows), self._letters, self._runner, self._hold_ratio)
 
     def log_prior(self, point: Floats, rows: Integers) -> Floats:
         if self.recipe.prior is None:
@@ -110,7 +113,9 @@ class Objective:
         batch = self.pairs.take(rows).for_core(factors.chains, self.space.odds(point, rows))
         return (
             self._runner(
-                lambda run: _core.log_weights(batch, self.one_path, run), *self._work, pieces=len(rows)
+                lambda run: _core.log_weights(batch, self.one_path, self._problem.tolerance, run),
+                *self._work,
+                pieces=len(rows),
             )
             + factors.constants
         )
@@ -124,7 +129,9 @@ class Objective:
         factors, odds = space.factors(around, rows), space.odds(neighbours(point, substituting), rows)
         batch = self.pairs.take(rows).for_core(factors.chains[0], odds[0])
         weights, by_chain, by_odds = self._runner(
-            lambda run: self._searches.gradients(batch, rows.tolist(), self.one_path, renew, run),
+            lambda run: self._searches.gradients(
+                batch, rows.tolist(), self.one_path, renew, self._problem.tolerance, run
+            ),
             *self._work,
             pieces=len(rows),
         )

@@ -22,7 +22,7 @@ EVIDENCE = 4.0
 _FLAT = 1e-4
 _DISTANCES = np.log([0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0])
 _GAP_RATES = np.log([0.002, 0.01, 0.03, 0.09, 0.25, 0.7, 2.0])
-_UNRELATED_GAP_RATES = np.log(np.geomspace(3e-5, 3, 11))
+_UNRELATED_GAP_RATES = np.log(np.geomspace(3e-5, 10, 12))
 
 
 class Peaks(NamedTuple):
@@ -152,7 +152,9 @@ def _saturated(
         unrelated = _grid(
             objective, doubtful, Bounds(bounds.lower, upper), np.array([100.0]), _UNRELATED_GAP_RATES
         )[1]
-        saturated[doubtful] = log_likelihood[doubtful] < unrelated.max((1, 2)) + EVIDENCE
+        faded = np.where(np.arange(point.shape[-1]) == place, 100.0, point[doubtful])
+        best = np.maximum(unrelated.max((1, 2)), objective.log_likelihood(faded, doubtful))
+        saturated[doubtful] = log_likelihood[doubtful] < best + EVIDENCE
     return saturated
 
 

@@ -15,9 +15,8 @@ from .._arrays import Floats, Frozen, FrozenDict, Integers
 from .._errors import number, one_of
 from .._models.evolution import Model
 from .intervals import profile_interval
-from .objective import space_of
+from .objective import Problem, space_of
 from .recipe import Recipe
-from .solve import Problem
 
 
 class _Fitted(Frozen):

@@ -10,11 +10,9 @@ import numpy as np
 from .._arrays import Flags, Floats, Integers
 from .._runtime import Runner
 from .._scoring.blocks import runs
-from .._sequences.pairs import Pairs
 from .climb import put, restricted
-from .objective import Objective, space_of
+from .objective import Objective, Problem, space_of
 from .peaks import Peaks, find_peaks
-from .recipe import Recipe
 
 #: A group has at most this many numbers in one set of tables, and about a second's work for each thread.
 _GROUP_VALUES = 2**18
@@ -28,64 +26,40 @@ class Solution(NamedTuple):
     evaluations: Integers
 
 
-class Problem(NamedTuple):
-    recipe: Recipe
-    pairs: Pairs
-    method: str
+def objectives(
+    problem: Problem, runner: Runner, *, hold_ratio: bool = False
+) -> Iterator[tuple[Integers, Objective]]:
+    """Groups of pairs. A pair's tables have the same size in any company, and so its fit has the same bits."""
+    pairs, alphabet = problem.pairs, problem.recipe.model._alphabet
+    plain, (n, m) = len(alphabet.residues), pairs.lengths
+    ambiguous = pairs.firsts.has_codes_from(plain)[pairs.first_places]
+    ambiguous |= pairs.seconds.has_codes_from(plain)[pairs.second_places]
+    for letters, chosen in ((plain, ~ambiguous), (len(alphabet.letters), ambiguous)):
+        rows = np.flatnonzero(chosen)
+        work = np.minimum(n[rows] * m[rows].astype(float) / _GROUP_CELLS, 0.25) / runner.threads
+        for start, stop in runs(np.maximum(work, max(letters**2, 64) / _GROUP_VALUES)):
+            group = rows[start:stop]
+            yield group, Objective(problem.take(group), letters, runner.unreported(), hold_ratio)
 
-    def objectives(self, runner: Runner, *, hold_ratio: bool = False) -> Iterator[tuple[Integers, Objective]]:
-        """Groups of pairs. A pair's tables have the same size in any company, and so its fit has the same bits."""
-        alphabet, (n, m) = self.recipe.model._alphabet, self.pairs.lengths
-        plain = len(alphabet.residues)
-        ambiguous = (
-            self.pairs.firsts.has_codes_from(plain)[self.pairs.first_places]
-            | self.pairs.seconds.has_codes_from(plain)[self.pairs.second_places]
-        )
-        for letters, rows in (
-            (plain, np.flatnonzero(~ambiguous)),
-            (len(alphabet.letters), np.flatnonzero(ambiguous)),
-        ):
-            work = np.minimum(n[rows] * m[rows].astype(float) / _GROUP_CELLS, 0.25) / runner.threads
-            for start, stop in runs(np.maximum(work, max(letters**2, 64) / _GROUP_VALUES)):
-                group = rows[start:stop]
-                yield (
-                    group,
-                    Objective(
-                        self.recipe,
-                        self.pairs.take(group),
-                        letters,
-                        self.method != "sum",
-                        runner.unreported(),
-                        hold_ratio,
-                    ),
-                )
 
-    def peaks(
-        self,
-        runner: Runner,
-        *,
-        held: Mapping[int, float] | None = None,
-        start: Floats | None = None,
-        errors: bool = True,
-    ) -> tuple[Peaks, Integers]:
-        """The peak of each pair, and how many evaluations it took."""
-        peaks = Peaks.blank(
-            len(self.pairs), len(space_of(self.recipe, self.pairs.take(slice(0))).coordinates)
-        )
-        evaluations = np.zeros(len(self.pairs), np.int64)
-        for group, objective in self.objectives(runner):
-            found = find_peaks(
-                objective,
-                self.method,
-                held=held,
-                start=None if start is None else start[group],
-                errors=errors,
-            )
-            put(peaks, group, found)
-            evaluations[group] = objective.evaluations
-            if runner.advance:
-                runner.advance(len(group))
-        return peaks, evaluations
+def all_peaks(
+    problem: Problem,
+    runner: Runner,
+    *,
+    held: Mapping[int, float] | None = None,
+    start: Floats | None = None,
+    errors: bool = True,
+) -> tuple[Peaks, Integers]:
+    """`find_peaks` of every group, and how many evaluations each pair took."""
+    count, size = len(problem.pairs), len(space_of(problem.recipe, problem.pairs.take(slice(0))).coordinates)
+    peaks, evaluations = Peaks.blank(count, size), np.zeros(count, np.int64)
+    for group, objective in objectives(problem, runner):
+        first = None if start is None else start[group]
+        put(peaks, group, find_peaks(objective, problem.method, held=held, start=first, errors=errors))
+        evaluations[group] = objective.evaluations
+        if runner.advance:
+            runner.advance(len(group))
+    return peaks, evaluations
 
 
 def _inverse(curvature: Floats, interior: Flags) -> Floats:
@@ -107,11 +81,11 @@ def solve(problem: Problem, shared: Sequence[str], runner: Runner) -> Solution:
     space = space_of(problem.recipe, problem.pairs.take(slice(1)))
     places = [place for place, each in enumerate(space.coordinates) if each.group in shared]
     if not places or not len(problem.pairs):
-        peaks, evaluations = problem.peaks(runner)
+        peaks, evaluations = all_peaks(problem, runner)
         return Solution(peaks, _inverse(peaks.curvature, peaks.interior), evaluations)
 
     lower, upper, values = (space.column(name)[places] for name in ("lower", "upper", "start"))
-    peaks, evaluations = problem.peaks(runner.unreported(), held=dict(zip(places, values, strict=True)))
+    peaks, evaluations = all_peaks(problem, runner.unreported(), held=dict(zip(places, values, strict=True)))
     radius, searched, converged = 1.0, False, False
     for _ in range(100):
         gradient = peaks.gradient[:, places].sum(0)
@@ -127,8 +101,11 @@ def solve(problem: Problem, shared: Sequence[str], runner: Runner) -> Solution:
             values if settled else np.clip(values + step * min(1, radius / np.abs(step).max()), lower, upper)
         )
         held = dict(zip(places, trial, strict=True))
-        found, spent = problem.peaks(
-            runner if settled else runner.unreported(), held=held, start=None if settled else peaks.point
+        found, spent = all_peaks(
+            problem,
+            runner if settled else runner.unreported(),
+            held=held,
+            start=None if settled else peaks.point,
         )
         evaluations, searched = evaluations + spent, searched or settled
         better = found.value.sum() >= peaks.value.sum() - 1e-7

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._errors import InputError
+from .._estimation.solve import objectives
 from .._runtime import Runner, thread_count
 from .canvas import literal
 
@@ -22,7 +23,7 @@ _LEVELS = [0, 0.5, 1, 2, 3, 5, 8, 12, 20]
 
 def plot_surface(fit: Fit, ax: Axes) -> Axes:
     """Contours over the first two free parameters, with any others at their estimates."""
-    _, objective = next(fit._problem.objectives(Runner(thread_count(None))))
+    _, objective = next(objectives(fit._problem, Runner(thread_count(None))))
     space, rows = objective.space, np.zeros(_POINTS**2, np.int64)
     if len(space.coordinates) < 2:
         raise InputError("a likelihood surface needs two free parameters")

@@ -15,12 +15,18 @@ type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 /// For each pair, the logarithm of the weight of all its alignments, or of its `best` path.
 #[pyfunction]
-pub fn log_weights<'py>(py: Python<'py>, batch: Batch, best: bool, run: Run) -> PyResult<Array<'py, f64>> {
+pub fn log_weights<'py>(
+    py: Python<'py>,
+    batch: Batch,
+    best: bool,
+    tolerance: Option<f64>,
+    run: Run,
+) -> PyResult<Array<'py, f64>> {
     let values = batch.map(py, &run, |_, pair| {
         if best {
             Ok(gradient::of_path(pair, &trace::best(pair)?).log_weight)
         } else {
-            Scorer::new(pair.tables, pair.backend, pair.control).pair(pair.a, pair.b)
+            Scorer::new(pair.tables, pair.backend, pair.control).within(tolerance).pair(pair.a, pair.b)
         }
     })?;
     Ok(values.into_pyarray(py))
@@ -40,6 +46,7 @@ impl Searches {
     /// Log-weights, and their derivatives by the logarithms of the chains and of the odds.
     ///
     /// Pair k of `batch` belongs to search `searches[k]`, and must be the same pair at every step.
+    #[allow(clippy::too_many_arguments)]
     fn gradients<'py>(
         &self,
         py: Python<'py>,
@@ -47,6 +54,7 @@ impl Searches {
         searches: Vec<usize>,
         one_path: bool,
         renew: bool,
+        tolerance: Option<f64>,
         run: Run,
     ) -> PyResult<[Array<'py, f64>; 3]> {
         require(
@@ -55,7 +63,7 @@ impl Searches {
         )?;
         let found = batch.map(py, &run, |k, pair| {
             let mut memory = self.0[searches[k]].lock().unwrap_or_else(PoisonError::into_inner);
-            if one_path { memory.path(pair, renew) } else { memory.sum(pair, renew) }
+            if one_path { memory.path(pair, renew) } else { memory.sum(pair, renew, tolerance) }
         })?;
         let (mut values, mut chains, mut odds) = (Vec::new(), Vec::new(), Vec::new());
         for gradient in &found {

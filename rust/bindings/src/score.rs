@@ -14,6 +14,7 @@ pub struct Kernel {
     pub tables: Tables,
     /// For a letter of a, and for a letter of b.
     letter_terms: [Vec<f64>; 2],
+    tolerance: Option<f64>,
 }
 
 impl Kernel {
@@ -34,7 +35,20 @@ impl Kernel {
         odds: PyReadonlyArray1<f64>,
         letter_terms: [Vec<f64>; 2],
     ) -> PyResult<Self> {
-        Ok(Self { tables: arrays::tables(chain.as_slice()?, odds.as_slice()?)?, letter_terms })
+        Ok(Self {
+            tables: arrays::tables(chain.as_slice()?, odds.as_slice()?)?,
+            letter_terms,
+            tolerance: None,
+        })
+    }
+
+    /// The same, but free to skip cells that are estimated to add less than `tolerance`.
+    fn within(&self, tolerance: f64) -> Self {
+        Self {
+            tables: self.tables.clone(),
+            letter_terms: self.letter_terms.clone(),
+            tolerance: Some(tolerance),
+        }
     }
 
     /// The summed letter terms of each sequence, taken as b if `second` and otherwise as a.
@@ -52,8 +66,9 @@ impl Kernel {
     fn score_pair(&self, py: Python<'_>, a: &[u8], b: &[u8], run: Run) -> PyResult<(f64, f64, f64)> {
         let (tables, backend) = (&self.tables, chosen_backend()?);
         check_codes(a, tables.letters).and(check_codes(b, tables.letters))?;
-        let weight =
-            run.run(py, cells(tables, a, b), |control| Scorer::new(tables, backend, control).pair(a, b))?;
+        let weight = run.run(py, cells(tables, a, b), |control| {
+            Scorer::new(tables, backend, control).within(self.tolerance).pair(a, b)
+        })?;
         Ok((weight, self.letter_sum(0, a), self.letter_sum(1, b)))
     }
 
@@ -69,7 +84,9 @@ impl Kernel {
         require(firsts.len() == seconds.len(), "the lists differ in length")?;
         let work = firsts.iter().zip(&seconds).map(|(a, b)| cells(tables, a, b)).sum();
         Ok(run
-            .run(py, work, |control| Scorer::new(tables, backend, control).pairs(&firsts, &seconds))?
+            .run(py, work, |control| {
+                Scorer::new(tables, backend, control).within(self.tolerance).pairs(&firsts, &seconds)
+            })?
             .into_pyarray(py))
     }
 
@@ -86,7 +103,7 @@ impl Kernel {
         let [rows, columns] =
             [&queries, &targets].map(|all| all.iter().map(|each| each.len() + 8).sum::<usize>() as f64);
         let scores = run.run(py, rows * columns * tables.classes.len() as f64, |control| {
-            Scorer::new(tables, backend, control).matrix(&queries, &targets, triangle)
+            Scorer::new(tables, backend, control).within(self.tolerance).matrix(&queries, &targets, triangle)
         })?;
         Ok(scores.into_pyarray(py))
     }

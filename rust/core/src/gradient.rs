@@ -9,6 +9,7 @@ use crate::lattice::envelope::{Envelope, Hull};
 use crate::lattice::forward::Lattice;
 use crate::lattice::inputs::LETTER_PAIRS;
 use crate::lattice::locate::Survey;
+use crate::sparse::Skipping;
 use crate::tables::{Class, Flanks, MOST_LETTERS, Tables};
 use crate::vector::{MOST_LANES, Vector};
 use crate::wide::Wide;
@@ -160,13 +161,17 @@ const FITTING_SHARE: f64 = 1e-13;
 
 impl Memory {
     /// The gradient of the sum within the remembered envelope, which is found afresh if `renew` or missing.
-    pub fn sum(&mut self, pair: Pair, renew: bool) -> Result<Gradient> {
+    /// With a `tolerance`, a long pair's envelope is found without a dense pass.
+    pub fn sum(&mut self, pair: Pair, renew: bool, tolerance: Option<f64>) -> Result<Gradient> {
         if let Some(envelope) = self.envelope.as_ref().filter(|_| !renew) {
             return of_sum(pair, envelope, None);
         }
         let (n, m) = (pair.a.len(), pair.b.len());
-        let rough =
-            Survey::new(pair, false)?.map_or_else(|| Envelope::whole(n, m), |survey| survey.envelope(32.0));
+        let rough = match Skipping::new(pair, tolerance)?.and_then(|skipping| skipping.envelope(1.0)) {
+            Some(envelope) => envelope,
+            None => Survey::new(pair, false)?
+                .map_or_else(|| Envelope::whole(n, m), |survey| survey.envelope(32.0)),
+        };
         let mut visited = Hull::new(n, m);
         // An envelope that has failed gets more room each time, and never shrinks.
         if let Some(earlier) = self.envelope.take() {

@@ -18,6 +18,7 @@ pub mod gradient;
 pub mod lattice;
 pub mod reference;
 pub mod score;
+mod sparse;
 mod tables;
 #[cfg(test)]
 mod tests;

@@ -12,7 +12,7 @@ use crate::lattice::forward;
 use crate::tables::Tables;
 use crate::vector::Backend;
 use crate::wide::Wide;
-use crate::{Pair, reference};
+use crate::{Pair, reference, sparse};
 
 /// A job is about this many cells: a millisecond.
 const JOB_CELLS: usize = 1 << 23;
@@ -28,6 +28,7 @@ pub struct Scorer<'a> {
     plan: Plan<'a>,
     backend: Backend,
     lanes: usize,
+    tolerance: Option<f64>,
     control: &'a Control,
 }
 
@@ -52,7 +53,13 @@ fn runs(count: usize, step: usize, most: usize, size: impl Fn(usize) -> usize) -
 
 impl<'a> Scorer<'a> {
     pub fn new(tables: &'a Tables, backend: Backend, control: &'a Control) -> Self {
-        Self { plan: Plan::new(tables, false), backend, lanes: backend.lanes(), control }
+        Self { plan: Plan::new(tables, false), backend, lanes: backend.lanes(), tolerance: None, control }
+    }
+
+    /// Lets long pairs skip cells that are estimated to add less than `tolerance` to the logarithm.
+    #[must_use]
+    pub fn within(self, tolerance: Option<f64>) -> Self {
+        Self { tolerance: tolerance.filter(|_| self.backend != Backend::Reference), ..self }
     }
 
     /// The tiles for a pair, if it can be tiled.
@@ -63,6 +70,10 @@ impl<'a> Scorer<'a> {
     /// The logarithm of the summed weight of all alignments of `a` and `b`.
     pub fn pair(&self, a: &[u8], b: &[u8]) -> Result<f64> {
         let Self { plan, backend, control, .. } = self;
+        let pair = Pair { tables: plan.tables, a, b, backend: *backend, control };
+        if let Some(value) = sparse::log_weight(pair, self.tolerance)? {
+            return Ok(value);
+        }
         if let Some(safe) = self.tiling(a.len(), b.len()) {
             let tiling = wavefront::lowered(safe, a.len(), self.lanes);
             let total = plan.run(*backend, &Wavefront { plan, tiling, a, b, lines: None, control })?;
@@ -71,7 +82,7 @@ impl<'a> Scorer<'a> {
         if *backend == Backend::Reference || !forward::can_scale(plan.tables) {
             return reference::log_weight(plan.tables, a, b, control);
         }
-        forward::whole_log_weight(Pair { tables: plan.tables, a, b, backend: *backend, control })
+        forward::whole_log_weight(pair)
     }
 
     /// Whether pairs of these sizes are quicker side by side, at `gain` times the speed a cell, than one by one.
@@ -79,7 +90,9 @@ impl<'a> Scorer<'a> {
         let columns = self.plan.shape.columns;
         let (mut rows, mut width, mut alone) = (0, 0, 0.0);
         for (n, m) in sizes {
-            let Some(safe) = self.tiling(n, m).filter(|_| n <= MOST_ROWS_ABREAST) else { return false };
+            let goes_alone =
+                n > MOST_ROWS_ABREAST || (self.tolerance.is_some() && sparse::worth_trying(n, m));
+            let Some(safe) = self.tiling(n, m).filter(|_| !goes_alone) else { return false };
             (rows, width) = (rows.max(n), width.max(m));
             let steps = n + self.lanes * wavefront::lowered(safe, n, self.lanes).height;
             let spare_threads =

@@ -19,7 +19,7 @@ from ..._io.table import Table, names
 from ..._pipeline.work import Arrays
 from ..._scoring.blocks import Block
 from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
-from ..options import add_output, add_threads, say
+from ..options import add_output, add_threads, add_tolerance, say
 from ..pipeline_flags import add_pipeline_flags, executor_from
 from ..recipe_flags import add_recipe_flags, recipe_from
 
@@ -34,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=DISTANCE_FORMATS,
         help="default: tsv, with errors and statuses, unless -o ends in .phy, .phylip or .npy",
     )
+    add_tolerance(parser)
     add_output(parser)
     add_threads(parser)
     add_pipeline_flags(parser)
@@ -61,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
     with (
         open_output(args.output) as stream,
         executor_from(args) as executor,
-        distance_blocks(recipe, batch, args.shared, executor=executor, **options) as blocks,
+        distance_blocks(recipe, batch, args.shared, args.tolerance, executor=executor, **options) as blocks,
     ):
         announce(args, recipe.model._alphabet, recipe._label())
         if form == "tsv":

@@ -8,11 +8,10 @@ import contextlib
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, checked_tolerance
 from ..._estimation.fitting import fit_all, shared_names
-from ..._estimation.objective import space_of
+from ..._estimation.objective import Problem, space_of
 from ..._estimation.peaks import METHODS
-from ..._estimation.solve import Problem
 from ..._estimation.typical import typical_model
 from ..._io.model_file import model_to_json
 from ..._io.output import open_output
@@ -22,7 +21,7 @@ from ..._plots.surface import plot_surface
 from ..._runtime import running
 from ..._sequences.pairs import Pairs
 from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
-from ..options import add_output, add_threads
+from ..options import add_output, add_threads, add_tolerance
 from ..recipe_flags import add_recipe_flags, recipe_from
 
 
@@ -41,6 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="write the fitted model for --model; of several pairs, their median",
     )
     add("--plot", metavar="FILE", help="draw one pair's likelihood surface, as .png, .svg or .pdf")
+    add_tolerance(parser)
     add_output(parser)
     add_threads(parser)
     add_recipe_flags(parser, "tkf91")
@@ -73,7 +73,9 @@ def run(args: argparse.Namespace) -> None:
         announce(args, recipe.model._alphabet, recipe._label())
         for block in [batch.whole] if shared else batch.blocks(2**12, 4e8 * runner.threads):
             pairs = Pairs.of(batch, block)
-            fits = fit_all(Problem(recipe, pairs, args.method), shared, runner)
+            fits = fit_all(
+                Problem(recipe, pairs, args.method, checked_tolerance(args.tolerance)), shared, runner
+            )
             numbers = [each[name] for name in estimated for each in (fits.estimates, fits.standard_errors)]
             ids = (queries, pairs.first_places), (targets, pairs.second_places)
             table.write([*ids, *numbers, fits.log_likelihood, text_column(fits.status.tolist())])

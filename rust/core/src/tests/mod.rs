@@ -2,6 +2,7 @@
 
 mod alignments;
 mod scores;
+mod skipping;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

@@ -1,0 +1,76 @@
+//! Skipping most of the matrix of a long, related pair. The error is estimated, not proven.
+//!
+//! Shared words give a *guide*: one plausible alignment. Any other alignment leaves the guide over
+//! some stretches, and pairs up other residues there. If those are unrelated, the expected weight of all
+//! the ways to do so is at most 1, since weights are likelihood ratios. So a detour around a stretch on
+//! which the guide earns x nats has an expected share of e⁻ˣ at most, and only the stretches that earn
+//! little need their whole rectangle. Long gaps and shifts earn less than nothing, so their surroundings
+//! are computed in full. Words that are shared off the guide, as in repeats, show that a detour may not be
+//! unrelated, and are charged against the stretches where they occur.
+
+mod guide;
+mod words;
+
+use crate::Pair;
+use crate::control::Result;
+use crate::lattice::envelope::Envelope;
+use crate::lattice::forward::{Lattice, can_scale};
+use crate::lattice::inputs::Inputs;
+use guide::Guide;
+
+/// How many dense cells take the time of one cell in an envelope.
+const CELL_COST: f64 = 12.0;
+
+/// Whether a pair is long enough for an envelope to beat the dense pass.
+pub fn worth_trying(n: usize, m: usize) -> bool {
+    n.min(m) >= if cfg!(test) { 100 } else { 2500 }
+}
+
+/// The envelopes of one pair.
+pub struct Skipping {
+    guide: Guide,
+    /// What a stretch must earn for the detours around all stretches to stay within the tolerance.
+    nats: f64,
+    dense_cells: f64,
+}
+
+impl Skipping {
+    /// None if the pair has no guide, or there is no `tolerance`.
+    pub fn new(pair: Pair, tolerance: Option<f64>) -> Result<Option<Self>> {
+        let (n, m) = (pair.a.len(), pair.b.len());
+        let Some(tolerance) = tolerance.filter(|_| worth_trying(n, m) && can_scale(pair.tables)) else {
+            return Ok(None);
+        };
+        pair.control.afford(60.0 * (n + m) as f64)?;
+        let (nats, dense_cells) = (((n + m) as f64 / tolerance.min(1.0)).ln() + 2.0, n as f64 * m as f64);
+        Ok(Guide::new(pair)?.map(|guide| Self { guide, nats, dense_cells }))
+    }
+
+    /// The envelope at `width` times the usual caution, if it is much quicker than the dense pass.
+    pub fn envelope(&self, width: f64) -> Option<Envelope> {
+        let cost = if cfg!(test) { 1.0 } else { CELL_COST };
+        Some(self.guide.envelope(width * self.nats))
+            .filter(|envelope| 1.5 * cost * (envelope.cells() as f64) < self.dense_cells)
+    }
+}
+
+/// The logarithm of the summed weight, an estimated `tolerance` too low at most; or None if the dense pass is needed.
+///
+/// The envelope doubles until a doubling adds less than the tolerance.
+pub fn log_weight(pair: Pair, tolerance: Option<f64>) -> Result<Option<f64>> {
+    let (Some(skipping), Some(tolerance)) = (Skipping::new(pair, tolerance)?, tolerance) else {
+        return Ok(None);
+    };
+    let within =
+        |envelope: &Envelope| Ok(Lattice::total_only(pair, Inputs::new(pair), envelope, false)?.ln());
+    let (mut width, mut narrower) = (1.0, None);
+    while let Some(envelope) = skipping.envelope(width) {
+        let before = narrower.map_or_else(|| within(&skipping.guide.envelope(skipping.nats / 2.0)), Ok)?;
+        let value = within(&envelope)?;
+        if value - before <= tolerance {
+            return Ok(Some(value));
+        }
+        (width, narrower) = (2.0 * width, Some(value));
+    }
+    Ok(None)
+}

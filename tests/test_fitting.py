@@ -1,0 +1,297 @@
+"""Estimates, their errors and intervals, and statuses."""
+
+import dataclasses
+import math
+import pickle
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import tkfrs
+from pair_models import CLASSES, FREQS, related
+from support import ROOT, cli, expected
+
+TRNA = ROOT / "examples" / "trna_asp.fasta"
+MOUSE, OX = tkfrs.read_sequences(TRNA)[1:]
+CASES = expected("fits")
+
+
+def simulated(model, length, count, seed):
+    random = np.random.default_rng(seed)
+    return list(zip(*(related(length, random, model) for _ in range(count)), strict=True))
+
+
+def unrelated(length, count, seed):
+    letters = np.random.default_rng(seed).choice(list("ACGT"), (2, count, length))
+    return [["".join(each) for each in side] for side in letters]
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['name']}, {case['method']}")
+def test_expected_fits_singly_and_in_a_batch(case):
+    alone = tkfrs.fit(case["a"], case["b"], case["recipe"], method=case["method"])
+    assert alone.status == "converged"
+    assert alone.log_likelihood == pytest.approx(case["log_likelihood"], rel=1e-10)
+    for name, value in case["estimates"].items():
+        assert alone.estimates[name] == pytest.approx(value, rel=1e-3)
+        assert alone.standard_errors[name] == pytest.approx(case["standard_errors"][name], rel=1e-2)
+    company = tkfrs.fit_pairs(
+        ["ACNT", case["a"], "", MOUSE],
+        ["AGT", case["b"], "C", OX],
+        case["recipe"],
+        method=case["method"],
+        threads=3,
+    )
+    assert (company[1].estimates, company[1].standard_errors) == (alone.estimates, alone.standard_errors)
+
+
+@pytest.mark.parametrize(
+    ("method", "printed"),
+    [
+        ("sum", [0.019, 0.015, 0.527, 0.144]),
+        ("direct", [0.015, 0.010, 0.508, 0.133]),
+        ("indirect", [0.015, 0.010, 0.508, 0.133]),
+    ],
+)
+def test_figure_3_of_the_1991_paper(method, printed):
+    found = tkfrs.fit(MOUSE, OX, method=method)
+    assert [
+        round(each[name], 3) for name in ("mu_t", "st") for each in (found.estimates, found.standard_errors)
+    ] == printed
+
+
+def test_bishop_and_thompson_s_example():
+    found = tkfrs.fit("ACT", "ACGC", "bishop-thompson")
+    assert (round(found.estimates["q"], 5), round(found.estimates["w"], 5)) == (0.08661, 0.59873)
+    assert -2 * found.log_likelihood == pytest.approx(14.3132, abs=5e-5)
+
+
+def test_intervals_are_where_the_profile_falls():
+    found = tkfrs.fit(MOUSE, OX)
+
+    def joint(mu_t, st):
+        return tkfrs.log_likelihood(
+            MOUSE, OX, tkfrs.TKF91.from_f81(mu_t * 69 / 70, mu_t, st, found.model.substitution.freqs)
+        )
+
+    fall = stats.chi2.ppf(0.9, 1) / 2
+    for st in found.interval("st", 0.9):
+        best = optimize.minimize_scalar(lambda mu_t, st=st: -joint(mu_t, st), bounds=(1e-4, 0.5))
+        assert found.log_likelihood + best.fun == pytest.approx(fall, abs=1e-3)
+
+    found = tkfrs.fit(MOUSE, OX, "bishop-thompson")
+    for w in found.interval("w", 0.9):
+        best = optimize.minimize_scalar(
+            lambda q, w=w: -tkfrs.log_likelihood(MOUSE, OX, tkfrs.BishopThompson(q, w), conditional=True),
+            bounds=(0.01, 0.15),
+        )
+        assert found.log_likelihood + best.fun == pytest.approx(fall, abs=1e-3)
+
+
+def test_errors_cover_the_truth_and_one_alignment_is_biased():
+    pairs = simulated(tkfrs.TKF91.from_f81(0.1 * 500 / 501, 0.1, 0.5), 500, 300, 1)
+    fits = tkfrs.fit_pairs(*pairs)
+    for name, truth in (("mu_t", 0.1), ("st", 0.5)):
+        assert fits.estimates[name].mean() == pytest.approx(truth, rel=0.04)
+        assert (
+            0.92 <= np.mean(np.abs(fits.estimates[name] - truth) < 1.96 * fits.standard_errors[name]) <= 0.98
+        )
+    direct = tkfrs.fit_pairs(pairs[0][:15], pairs[1][:15], method="direct")
+    assert direct.estimates["mu_t"].mean() < 0.06
+
+
+TRUTH = tkfrs.TKF92(0.0597, 0.06, 0.4, tkfrs.HKY85(4, FREQS, gamma_shape=1.5), extension=0.5)
+STARTS = {
+    "lambda_t": TRUTH,
+    "extension": TRUTH,
+    "kappa": TRUTH,
+    "gamma_shape": TRUTH,
+    "freqs": TRUTH,
+    "flanks": dataclasses.replace(TRUTH, flanks=tkfrs.Flanks(0.3, 0.9)),
+    "classes": dataclasses.replace(TRUTH, extension=None, classes=CLASSES),
+}
+
+
+def nudged(value):
+    """Every copy of a model, or of a part of one, with one number a little higher or lower."""
+    if isinstance(value, float):
+        yield from (("", value * factor) for factor in (0.9999, 1.0001))
+    elif isinstance(value, tuple):
+        for place, each in enumerate(value):
+            yield from ((name, (*value[:place], new, *value[place + 1 :])) for name, new in nudged(each))
+    elif dataclasses.is_dataclass(value):
+        for field, each in vars(value).items():
+            yield from (
+                (f"{field} {name}", dataclasses.replace(value, **{field: new})) for name, new in nudged(each)
+            )
+
+
+@pytest.mark.parametrize("name", STARTS)
+def test_each_free_name_reaches_a_peak(name):
+    a, b = related(600, 3, TRUTH)
+    b = b[40:] if name == "flanks" else b
+    found = tkfrs.fit(a, b, tkfrs.Recipe(STARTS[name], ["distance", "mu_t", name]))
+    assert found.status == "converged"
+    assert tkfrs.log_likelihood(a, b, found.model) == pytest.approx(found.log_likelihood, rel=1e-11)
+    assert (
+        found.log_likelihood
+        > tkfrs.fit(a, b, tkfrs.Recipe(STARTS[name], ["distance", "mu_t"])).log_likelihood
+    )
+    fields = {"substitution_rate", "insertion_rate" if name == "lambda_t" else name}
+    others = [
+        model
+        for path, model in nudged(found.model)
+        if fields & set(path.split()[: 2 if name != "extension" else 1])
+    ]
+    assert len(others) >= 4
+    assert max(tkfrs.log_likelihood(a, b, model) for model in others) < found.log_likelihood + 1e-6
+    assert np.sqrt(found.covariance.diagonal()).tolist() == list(found.standard_errors.values())
+
+
+def towards_a_tenth(estimates):
+    return -0.5 * (np.log(estimates["distance"] / 0.1) / 0.05) ** 2
+
+
+def test_a_prior_moves_the_peak():
+    plain = tkfrs.Recipe(tkfrs.TKF91(0.0198, 0.02), ["distance"])
+    found = tkfrs.fit(MOUSE, OX, dataclasses.replace(plain, prior=towards_a_tenth))
+
+    def loss(distance):
+        return -tkfrs.log_likelihood(MOUSE, OX, tkfrs.TKF91(0.0198, 0.02, distance)) - towards_a_tenth(
+            {"distance": distance}
+        )
+
+    assert found.estimates["distance"] == pytest.approx(
+        optimize.minimize_scalar(loss, (0.09, 0.11)).x, rel=1e-4
+    )
+    assert (found.estimates["mu_t"], found.standard_errors["mu_t"]) == (0.02, 0)
+    assert found.log_likelihood == pytest.approx(tkfrs.log_likelihood(MOUSE, OX, found.model))
+
+
+def test_shared_parameters_maximise_the_sum():
+    pairs = simulated(tkfrs.TKF91(0.0498, 0.05, 0.3, tkfrs.K80(5)), 200, 6, 4)
+
+    def fits(kappa, free=(), shared=()):
+        recipe = tkfrs.Recipe(
+            tkfrs.TKF91(0.04, 0.05, 0.3, tkfrs.K80(kappa)), ["distance", "mu_t", *free], tied=["lambda_t"]
+        )
+        return tkfrs.fit_pairs(*pairs, recipe, shared=shared)
+
+    together = fits(1, ["kappa"], ["kappa"])
+    (kappa,), error = set(together.estimates["kappa"]), together.standard_errors["kappa"][0]
+    lower, peak, higher = (fits(kappa + step).log_likelihood.sum() for step in (-0.02, 0, 0.02))
+    assert peak == pytest.approx(together.log_likelihood.sum(), abs=1e-6)
+    assert higher - lower == pytest.approx(0, abs=1e-4)
+    assert error == pytest.approx(0.02 / math.sqrt(2 * peak - lower - higher), rel=0.01)
+    assert np.all(together.standard_errors["distance"] >= fits(kappa).standard_errors["distance"] * 0.9999)
+
+
+@pytest.mark.parametrize("recipe", ["tkf91", "tkf92", "trained-1"])
+def test_statuses(recipe):
+    text = MOUSE.sequence
+    pairs = [
+        (text, text),
+        ("", ""),
+        ("A" * 90, "C" * 70),
+        (text, ""),
+        (text, text[:30] + "C" + text[31:]),
+        (text, OX),
+        ("N" * 9, "N" * 5),
+    ]
+    fits = tkfrs.fit_pairs(*zip(*pairs, strict=True), recipe)
+    assert fits.status.tolist() == ["boundary"] * 2 + ["saturated"] * 2 + ["converged"] * 2 + ["boundary"]
+    assert fits.estimates["distance"][:4].tolist() == [0, 0, 10, 10]
+    assert fits.standard_errors["distance"][:4].tolist() == [0, 0, math.inf, math.inf]
+    assert not np.isnan([*fits.estimates.values(), *fits.standard_errors.values()]).any()
+    low, high = fits[0].interval("distance")
+    # No change in 70 sites is as likely as the interval allows at about 1.92/70.
+    assert low == 0
+    assert recipe == "trained-1" or high == pytest.approx(1.92 / 70, rel=0.05)
+    assert np.mean(tkfrs.fit_pairs(*unrelated(150, 60, 2), recipe).status == "saturated") >= 0.95
+
+
+@pytest.mark.parametrize(
+    ("model", "free", "keywords", "cause"),
+    [
+        (
+            tkfrs.TKF91(1, 2, 1, tkfrs.JC69(gamma_shape=1)),
+            ["distance", "gamma_shape"],
+            {},
+            "only how many sites differ",
+        ),
+        (
+            tkfrs.TKF91(1, 2, 1, tkfrs.K80(2, gamma_shape=1)),
+            ["st", "kappa", "gamma_shape"],
+            {},
+            "kappa is free too",
+        ),
+        (tkfrs.TKF91(1, 2), ["kappa"], {}, "JC69 has none"),
+        (tkfrs.TKF91(1, 2), ["extension"], {}, "belongs to TKF92"),
+        (tkfrs.TKF91(1, 2), ["q"], {}, "must be one of"),
+        (tkfrs.TKF91(1, 2), [], {}, "at least one"),
+        (tkfrs.TKF91(1, 2), ["lambda_t"], {"tied": ["lambda_t"]}, "cannot be tied"),
+        (tkfrs.TKF91(1, 2), ["mu_t"], {"prior": lambda estimates: estimates["rho"]}, "asks for 'rho'"),
+    ],
+)
+def test_bad_recipes_are_refused_with_the_reason(model, free, keywords, cause):
+    with pytest.raises(tkfrs.InputError, match=cause):
+        tkfrs.fit(MOUSE, OX, tkfrs.Recipe(model, free, **keywords))
+
+
+def test_results_are_values():
+    fits = tkfrs.fit_pairs([MOUSE, OX], [OX, OX], "trained-1")
+    for found in (pickle.loads(pickle.dumps(fits))[-2], pickle.loads(pickle.dumps(fits[0]))):
+        assert (found.estimates, found.model, found.recipe) == (fits[0].estimates, fits.model[0], fits.recipe)
+        assert not found.covariance.flags.writeable
+        with pytest.raises(TypeError):
+            found.estimates["distance"] = 0
+    assert len(tkfrs.fit_pairs([], [])) == 0
+
+
+def test_a_tolerance_finds_the_same_peak():
+    a, b = related(6000, 1, tkfrs.TKF91(0.019998, 0.02, 0.1))
+    exact, quick = tkfrs.fit(a, b[300:]), tkfrs.fit(a, b[300:], tolerance=1e-6)
+    assert quick.log_likelihood == pytest.approx(exact.log_likelihood, abs=1e-5)
+    assert quick.estimates == pytest.approx(exact.estimates, rel=1e-4)
+
+
+def test_homology():
+    found = tkfrs.homology_test(MOUSE, OX, "tkf91", seed=1)
+    assert found.p_value == 0.001
+    assert found.log_odds == pytest.approx(
+        tkfrs.score_pairs([MOUSE], [OX], found.fit.model, statistic="log_odds")[0]
+    )
+    values = [
+        tkfrs.homology_test(a, b, "tkf91", shuffles=19, seed=1).p_value
+        for a, b in zip(*unrelated(40, 60, 3), strict=True)
+    ]
+    assert stats.chisquare(np.bincount((np.round(np.array(values) * 20).astype(int) - 1) // 5)).pvalue > 0.01
+
+
+def test_the_command_saves_a_model_and_plots(tmp_path):
+    path, pair = tmp_path / "model.json", f">mouse\n{MOUSE.sequence}\n>ox\n{OX.sequence}\n"
+    header, row = (
+        line.split("\t")
+        for line in cli(
+            "fit", "-", "--save-model", path, "--plot", tmp_path / "surface.svg", stdin=pair
+        ).stdout.splitlines()
+    )
+    found = tkfrs.fit(MOUSE, OX)
+    assert float(row[header.index("st_se")]) == found.standard_errors["st"]
+    assert tkfrs.load_model(path) == found.model
+    assert "mu_t" in (tmp_path / "surface.svg").read_text()
+
+    lines = cli(
+        "fit",
+        TRNA,
+        "--kappa",
+        "2",
+        "--free",
+        "distance,mu_t,kappa",
+        "--shared",
+        "kappa",
+        "--save-model",
+        path,
+    ).stdout.splitlines()
+    (kappa,) = {line.split("\t")[lines[0].split("\t").index("kappa")] for line in lines[1:]}
+    assert tkfrs.load_model(path).substitution.kappa == float(kappa) > 2
