@@ -12,7 +12,14 @@ from scipy import optimize
 
 import tkfrs
 
-SETS = {"tRNA": 80, "5S_rRNA": 60, "globins45": 30, "ls_orchid": 16, "primates12_mtDNA": 8, "16S_rRNA_1000": 6}
+SETS = {
+    "tRNA": 80,
+    "5S_rRNA": 60,
+    "globins45": 30,
+    "ls_orchid": 16,
+    "primates12_mtDNA": 8,
+    "16S_rRNA_1000": 6,
+}
 DISTANCES = np.log(np.geomspace(0.01, 10, 13))
 GAP_RATES = np.log(np.geomspace(1e-3, 10, 13))
 
@@ -22,7 +29,9 @@ def slow_search(a: str, b: str, substitution: object) -> float:
 
     def loss(point: np.ndarray) -> float:
         distance, mu_t = np.exp(np.clip(point, np.log(1e-9), np.log(10)))
-        return -tkfrs.log_likelihood(a, b, tkfrs.TKF91(mu_t * length / (length + 1), mu_t, distance, substitution))
+        return -tkfrs.log_likelihood(
+            a, b, tkfrs.TKF91(mu_t * length / (length + 1), mu_t, distance, substitution)
+        )
 
     grid = sorted(itertools.product(DISTANCES, GAP_RATES), key=lambda point: loss(np.array(point)))
     starts = [*grid[:2], *(min(grid, key=lambda point: abs(point[1] - rate)) for rate in GAP_RATES[2::3])]
@@ -34,7 +43,15 @@ if __name__ == "__main__":
     random = np.random.default_rng(6)
     for name, count in SETS.items():
         sequences = load(f"homologs/{name}.fasta")
-        pairs = [[sequences[k] for k in random.choice(len(sequences), 2, replace=False)] for _ in range(count)]
+        pairs = [
+            [sequences[k] for k in random.choice(len(sequences), 2, replace=False)] for _ in range(count)
+        ]
         fits = tkfrs.fit_pairs(*zip(*pairs, strict=True))
-        gains = [slow_search(*pair, fit.model.substitution) - fit.log_likelihood for pair, fit in zip(pairs, fits, strict=True)]
-        print(f"{name}: {dict(Counter(fits.status))}; the slow search gains at most {max(gains):.1e}", flush=True)
+        gains = [
+            slow_search(*pair, fit.model.substitution) - fit.log_likelihood
+            for pair, fit in zip(pairs, fits, strict=True)
+        ]
+        print(
+            f"{name}: {dict(Counter(fits.status))}; the slow search gains at most {max(gains):.1e}",
+            flush=True,
+        )

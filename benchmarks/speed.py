@@ -89,6 +89,61 @@ def models() -> None:
             print(f"{f'{call.__name__}, {name}':<44}{time / times[0]:14.2f}x   the time of TKF91")
 
 
+def traceback_peers(firsts: Sequence[str], seconds: Sequence[str]) -> dict:
+    return parasail_works(list(zip(firsts, seconds, strict=True)), trace=True)
+
+
+def alignments() -> None:
+    firsts, seconds = genes(64)[:32], genes(64)[32:]
+    for title, method in (("best alignments", "viterbi"), ("most accurate alignments", "mea")):
+        ours = partial(tkfrs.align_pairs, firsts, seconds, DNA, method=method, threads=1)
+        compare(f"TKF91 {title}, 16S", cells(firsts, seconds), ours, traceback_peers(firsts, seconds))
+
+
+def fits() -> None:
+    firsts, seconds = genes(128)[:64], genes(128)[64:]
+    ours = partial(tkfrs.fit_pairs, firsts, seconds, threads=1)
+    compare(
+        "TKF91 and F81 fits with errors, 16S",
+        cells(firsts, seconds),
+        ours,
+        traceback_peers(firsts, seconds),
+        3,
+    )
+    # One substitution, one deletion, both, and neither.
+    edits = [(b, b[:700] + b[701:]) for a in firsts for b in (a[:300] + "AC"[a[300] == "A"] + a[301:], a)]
+    twins = [pair[k % 4 // 2] for k, pair in enumerate(edits[2 * k + k % 2] for k in range(len(firsts)))]
+    times = best_times(
+        {
+            "pass": partial(tkfrs.score_pairs, firsts, seconds, DNA, threads=1),
+            "real pairs": ours,
+            "near-identical pairs": partial(tkfrs.fit_pairs, firsts, twins, threads=1),
+        },
+        3,
+    )
+    for name in list(times)[1:]:
+        print(f"{f'a fit, {name}':<44}{times[name] / times['pass']:14.1f}    passes of score_pairs")
+
+
+def tolerance() -> None:
+    human, mouse, ox, orangutan = load("mitogenomes.fasta")
+    genomes = [human[576:] + human[:576], mouse, ox[363:] + ox[:363], orangutan]
+    for name, chosen in (("colinear", genomes), ("unrotated", [human, mouse, ox, orangutan])):
+        work = partial(
+            tkfrs.score_pairs, *zip(*itertools.combinations(chosen, 2), strict=True), DNA, threads=1
+        )
+        times = best_times({"dense": work, "skipping": partial(work, tolerance=1e-6)}, 3)
+        error = np.abs(work() - work(tolerance=1e-6)).max()
+        print(
+            f"{f'tolerance 1e-6, {name} mitogenomes':<44}{times['dense'] / times['skipping']:14.2f}x   the dense speed; error {error:.0e}"
+        )
+    model = tkfrs.TKF91(0.005 * (1 - 1e-6), 0.005, 0.042)
+    for length in (250_000, 1_000_000):
+        pair = tkfrs.simulate_pair(model, root=length, seed=1).sequences
+        time = best_times({"": partial(tkfrs.log_likelihood, *pair, model, tolerance=1e-6, threads=1)}, 2)[""]
+        print(f"{f'tolerance 1e-6, {length:,} at 95% identity':<44}{time:14.2f} s")
+
+
 def threads() -> None:
     a, b = ("".join(np.random.default_rng(seed).choice(list("ACGT"), 100_000)) for seed in (1, 2))
     for name, work, rounds in (
@@ -113,7 +168,10 @@ def command() -> None:
     )
 
 
-SECTIONS = {section.__name__: section for section in (matrices, pairs, models, threads, command)}
+SECTIONS = {
+    section.__name__: section
+    for section in (matrices, pairs, models, alignments, fits, tolerance, threads, command)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - SECTIONS.keys():

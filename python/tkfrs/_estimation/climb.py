@@ -29,6 +29,12 @@ class Bounds(NamedTuple):
     def take(self, rows: Integers) -> "Bounds":
         return Bounds(self.lower[rows], self.upper[rows])
 
+    def near(self, place: int, value: float) -> "Bounds":
+        """With one coordinate held as near to `value` as it may be."""
+        held = self.clip(np.array(value))
+        chosen = np.arange(held.shape[-1]) == place
+        return Bounds(np.where(chosen, held, self.lower), np.where(chosen, held, self.upper))
+
     def clip(self, point: Floats) -> Floats:
         return np.clip(point, self.lower, self.upper)
 

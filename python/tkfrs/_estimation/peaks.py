@@ -17,7 +17,8 @@ Method: TypeAlias = Literal["sum", "direct", "indirect"]
 METHODS = ("sum", "direct", "indirect")
 
 #: A pair is saturated unless its fit beats, by this much, the best in which no residue resembles its ancestor.
-EVIDENCE = 4.0
+#: About one pair of random sequences in a hundred does.
+EVIDENCE = 3.0
 #: Below this curvature a coordinate counts as flat: its standard error would be over a hundred.
 _FLAT = 1e-4
 _DISTANCES = np.log([0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0])
@@ -117,10 +118,7 @@ def _other_starts(
         # This surface has a small peak for each alignment, so its best points are all worth a try.
         promising |= values >= np.sort(flat_values, -1)[:, -min(4, values[0].size), None, None]
     else:
-        places = [
-            place for place in (objective.space.distance_at, objective.space.gaps_at) if place is not None
-        ]
-        promising &= np.any(np.abs(points - point[rows, None, None])[..., places] > 0.6, -1)
+        promising &= np.any(np.abs(points - point[rows, None, None]) > 0.6, -1)
     # Between the grid's points the surface rises by more, the more events there are.
     slack = 5 + 0.02 * np.add(*objective.pairs.lengths)[rows]
     promising &= values > (value[rows] - slack)[:, None, None]
@@ -192,12 +190,15 @@ def find_peaks(
     doubtful = np.any(bounds.lower < bounds.upper, -1) & (start is None and method != "indirect")
     if method == "sum" and unrelated is not None:
         doubtful &= found.log_likelihood - unrelated < 60 + 0.1 * np.add(*objective.pairs.lengths)
-    others, starts = (
-        _other_starts(objective, rows[doubtful], point, found.value, bounds)
-        if doubtful.any()
-        else (rows[:0], point[:0])
-    )
-    if len(others):
+    if doubtful.any():
+        # Long and short fragments can each have a peak, so a free extension gets a grid at three values.
+        extension = space.place("extension")
+        layers = (
+            [bounds] if extension is None else [bounds.near(extension, value) for value in (-2.0, 0.0, 1.6)]
+        )
+        tries = [_other_starts(objective, rows[doubtful], point, found.value, layer) for layer in layers]
+        others, starts = (np.concatenate(each) for each in zip(*tries, strict=True))
+    if doubtful.any() and len(others):
         searches = objective.take(others)
         rivals, values, _ = _ascend(searches, method, np.arange(len(others)), starts, bounds.take(others))
         np.add.at(objective.evaluations, others, searches.evaluations)
