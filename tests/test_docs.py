@@ -1,0 +1,50 @@
+"""The examples in the manual run, its links lead somewhere, and it lists exactly the public names."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+import tkfrs
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    ("page", "language"),
+    [pytest.param(page, each, id=f"{page.name}, {each}") for page in PAGES for each in ("sh", "python") if blocks(page, each)],
+)
+def test_examples_run(page, language, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    script = tmp_path / "script"
+    script.write_text("\n".join(blocks(page, language)), encoding="utf-8")
+    command = [sys.executable, "-W", "error"] if language == "python" else ["bash", "-euo", "pipefail"]
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
+    result = subprocess.run([*command, script], cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8")
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+
+
+def test_only_the_documented_names_are_public():
+    table = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8").split("## Names")[1].split("\n\n")[1]
+    public = {name for name in vars(tkfrs) if not name.startswith("_")}
+    assert public == set(tkfrs.__all__) == set(re.findall(r"`(\w+)`", table))
