@@ -7,9 +7,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from harness import data_file, load, machine
-
 import tkfrs
+from harness import data_file, load, machine
 
 
 def measure(title: str, *arguments: object) -> None:

@@ -60,16 +60,16 @@ def table_1(count: int) -> None:
                     f"{z:.1f}",
                 ]
             print(
-                f"| {truth[0]}, {truth[1]} | {method} | {' | '.join(cells)} | {np.sum(fits.status == 'saturated')} |",
+                f"| {truth[0]}, {truth[1]} | {method} | {' | '.join(cells)} "
+                f"| {np.sum(fits.status == 'saturated')} |",
                 flush=True,
             )
 
 
 def figure_1(count: int, path: str | None) -> None:
     print(
-        "\n| Length | Deviation of μt | Mean error of μt | Coverage | Deviation of st | Mean error of st | Coverage |\n"
-        + "|---" * 7
-        + "|"
+        "\n| Length | Deviation of μt | Mean error of μt | Coverage | "
+        "Deviation of st | Mean error of st | Coverage |\n" + "|---" * 7 + "|"
     )
     lengths, deviations = (250, 500, 1000), []
     for length in lengths:
@@ -129,7 +129,8 @@ def comparisons_of_1986() -> None:
         w = f"{fit.estimates['w']:.2f}" if fit.estimates["q"] else "none"
         p_value = tkfrs.homology_test(a, b, "tkf91", seed=1).p_value
         print(
-            f"| {a.id}, {b.id} | {abs(2 * fit.log_likelihood):.2f} | {fit.estimates['q']:.4f} | {w} | {', '.join(map(str, events))} | {p_value} |"
+            f"| {a.id}, {b.id} | {abs(2 * fit.log_likelihood):.2f} | {fit.estimates['q']:.4f} "
+            f"| {w} | {', '.join(map(str, events))} | {p_value} |"
         )
 
 

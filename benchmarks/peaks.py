@@ -7,10 +7,10 @@ import itertools
 from collections import Counter
 
 import numpy as np
-from harness import load
 from scipy import optimize
 
 import tkfrs
+from harness import load
 
 SETS = {
     "tRNA": 80,

@@ -135,7 +135,8 @@ def tolerance() -> None:
         times = best_times({"dense": work, "skipping": partial(work, tolerance=1e-6)}, 3)
         error = np.abs(work() - work(tolerance=1e-6)).max()
         print(
-            f"{f'tolerance 1e-6, {name} mitogenomes':<44}{times['dense'] / times['skipping']:14.2f}x   the dense speed; error {error:.0e}"
+            f"{f'tolerance 1e-6, {name} mitogenomes':<44}{times['dense'] / times['skipping']:14.2f}x "
+            f"  the dense speed; error {error:.0e}"
         )
     model = tkfrs.TKF91(0.005 * (1 - 1e-6), 0.005, 0.042)
     for length in (250_000, 1_000_000):

@@ -150,7 +150,8 @@ def test_a_posterior_is_a_value():
     copy = pickle.loads(pickle.dumps(found))
     assert (copy.match != found.match).nnz == 0
     assert copy.sample(3, seed=5) == found.sample(3, seed=5) != found.sample(3, seed=6)
-    assert not (copy.deleted.flags.writeable or copy.match.data.flags.writeable)
+    assert not copy.deleted.flags.writeable
+    assert not copy.match.data.flags.writeable
     with pytest.raises(tkfrs.InputError, match="region is for 70 and 68"):
         found.credible_set().contains(["A", "A"])
 

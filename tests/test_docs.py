@@ -8,9 +8,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT
 
 import tkfrs
+from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -21,7 +21,12 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     ("page", "language"),
-    [pytest.param(page, each, id=f"{page.name}, {each}") for page in PAGES for each in ("sh", "python") if blocks(page, each)],
+    [
+        pytest.param(page, each, id=f"{page.name}, {each}")
+        for page in PAGES
+        for each in ("sh", "python")
+        if blocks(page, each)
+    ],
 )
 def test_examples_run(page, language, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -30,7 +35,9 @@ def test_examples_run(page, language, tmp_path):
     command = [sys.executable, "-W", "error"] if language == "python" else ["bash", "-euo", "pipefail"]
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
-    result = subprocess.run([*command, script], cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8")
+    result = subprocess.run(
+        [*command, script], cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
+    )
     assert result.returncode == 0, result.stderr
 
 

@@ -88,7 +88,7 @@ def test_bad_input_is_named(call, cause):
 
 def test_an_unknown_backend_is_refused(monkeypatch):
     monkeypatch.setenv("TKFRS_BACKEND", "abacus")
-    with pytest.raises(tkfrs.InputError, match="abacus.*baseline"):
+    with pytest.raises(tkfrs.InputError, match=r"abacus.*baseline"):
         tkfrs.log_likelihood("A", "A", MODEL)
 
 

@@ -53,7 +53,8 @@ class CredibleSet(Frozen):
         i, j = (np.append(0, np.cumsum(moves != ord(other))) for other in "ID")
         if (i[-1], j[-1]) != (len(self.low) - 1, self.high[-1]):
             raise InputError(
-                f"the alignment has {i[-1]} and {j[-1]} residues, but the region is for {len(self.low) - 1} and {self.high[-1]}"
+                f"the alignment has {i[-1]} and {j[-1]} residues, but the region "
+                f"is for {len(self.low) - 1} and {self.high[-1]}"
             )
         return bool(np.all((self.low[i] <= j) & (j <= self.high[i])))
 
@@ -119,7 +120,10 @@ class Posterior(Frozen):
 
     def __repr__(self) -> str:
         (n, m), (a, b) = self.match.shape, self._pair.ids
-        return f"Posterior({a!r}: {n} residues, {b!r}: {m}, log_likelihood={self.log_likelihood:.6f}, model={self.model!r})"
+        return (
+            f"Posterior({a!r}: {n} residues, {b!r}: {m}, "
+            f"log_likelihood={self.log_likelihood:.6f}, model={self.model!r})"
+        )
 
 
 def posterior(
@@ -151,7 +155,7 @@ def posterior(
 def visited_region(
     a: SequenceLike, b: SequenceLike, model: Model, t: float, threshold: float
 ) -> tuple[Integers, Integers]:
-    """As a credible set's bounds: the staircase around the cells visited with probability above `threshold`."""
+    """The bounds of the staircase around the cells visited with probability above `threshold`."""
     low, high = BoundPair.of(a, b, model, t).run(
         "aligning", lambda core, run: core.visited_region(threshold, run)
     )

@@ -57,7 +57,10 @@ def count_best_alignments(a: SequenceLike, b: SequenceLike, model: Model, *, t: 
 def best_alignments(
     a: SequenceLike, b: SequenceLike, model: Model, k: int, *, t: float = 1.0
 ) -> list[Alignment]:
-    """The `k` most probable alignments in order, or all if there are fewer. The first is `align`'s "viterbi"."""
+    """The `k` most probable alignments in order, or all if there are fewer.
+
+    The first is `align`'s "viterbi".
+    """
     k, pair = min(whole_number("k", k), 2**31), _rankable(a, b, model, t)
     if k == 0:
         return []

@@ -167,7 +167,10 @@ def _from_parameters(args: argparse.Namespace, alphabet: Alphabet) -> Model:
 
 
 def model_from(args: argparse.Namespace, alphabet: Alphabet) -> Model:
-    """The model that the flags describe. `alphabet` is a guess, which counts only if they do not settle it."""
+    """The model that the flags describe.
+
+    `alphabet` is a guess, which counts only if they do not settle it.
+    """
     given = given_model_flags(args)
     if len(given) > 1 and given[0] in ("--model", "--bishop-thompson"):
         raise InputError(f"{given[0]} gives the whole model, so it cannot go with {given[1]}")

@@ -39,5 +39,6 @@ def add_tolerance(parser: argparse.ArgumentParser) -> None:
         "--tolerance",
         type=float,
         metavar="NATS",
-        help="let long pairs skip cells that are estimated, not proven, to add less than this (default: exact)",
+        help="let long pairs skip cells that are estimated, not "
+        "proven, to add less than this (default: exact)",
     )

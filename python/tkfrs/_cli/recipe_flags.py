@@ -42,7 +42,7 @@ def add_recipe_flags(parser: argparse.ArgumentParser, default: str, *, shared: b
 
 
 def recipe_from(args: argparse.Namespace, alphabet: Alphabet) -> Recipe:
-    """The named recipe; or the model of the flags, with its distance and gap rate free unless --free says otherwise."""
+    """The named recipe, or one that starts from the model of the flags."""
     own = given_model_flags(args) + [
         f"--{name}" for name in ("free", "tied") if getattr(args, name) is not None
     ]

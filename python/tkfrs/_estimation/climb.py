@@ -94,7 +94,8 @@ def climb(
         moving = limits.movable(start, gradient)
         system = restricted(model[active], moving) + 1e-10 * np.eye(size)
         newton = np.linalg.solve(system, (gradient / scale * moving)[..., None])[..., 0] / scale
-        # For a rate with k events and expectation c, the step to the peak is ln(k/c), and Newton's is 1 − c/k.
+        # For a rate with k events and expectation c, the step to the peak is ln(k/c), and Newton's is 1
+        # − c/k.
         step = np.sign(newton) * np.log1p(np.abs(newton))
         step = np.where((step * gradient).sum(-1, keepdims=True) > 0, step, newton)
         returning = (

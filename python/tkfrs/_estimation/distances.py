@@ -134,7 +134,7 @@ class Distances(Frozen):
     @overload
     def format(self, name: Literal["npy"]) -> bytes: ...
     @overload
-    def format(self, name: str) -> str: ...
+    def format(self, name: Literal["tsv", "phylip"]) -> str: ...
     def format(self, name: str) -> str | bytes:
         """A file's content: the square matrix as "phylip" or (in bytes) "npy", or one row a pair as "tsv"."""
         stream = io.BytesIO()
@@ -184,8 +184,8 @@ def distances(
 ) -> Distances:
     """Fit `recipe` to all pairs of unaligned sequences, summing over alignments.
 
-    The free names in `shared` get one value for all pairs. `tolerance`, `executor` and `run_directory` are as in
-    `score_matrix`.
+    The free names in `shared` get one value for all pairs. `tolerance`, `executor` and `run_directory` are
+    as in `score_matrix`.
     """
     given = Sequences.many(sequences, "sequences")
     recipe = recipe_for(recipe, alphabet, given)

@@ -117,6 +117,9 @@ def fit_pairs(
     threads: int | None = None,
     progress: Progress = False,
 ) -> Fits:
-    """`fit` of `firsts[k]` and `seconds[k]`, for each k. The free names in `shared` get one value for all pairs."""
+    """`fit` of `firsts[k]` and `seconds[k]`, for each k.
+
+    The free names in `shared` get one value for all pairs.
+    """
     lists = Sequences.many(firsts, "firsts"), Sequences.many(seconds, "seconds")
     return _paired(*lists, recipe, method, shared, tolerance, alphabet, threads, progress)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -49,10 +50,8 @@ def _evidence(models: list[Model], pairs: Pairs, targets: Codes, runner: Runner)
     packed = targets.ravel(), np.arange(len(targets) + 1) * targets.shape[1]
     values = []
     for compiled in (compile_model(model, 1.0) for model in models):
-        weights = runner(
-            lambda run, kernel=compiled.kernel: kernel.score_matrix(pairs.firsts.packed, packed, False, run),
-            "scoring shuffles",
-        )  # type: ignore[misc]
+        score = partial(compiled.kernel.score_matrix, pairs.firsts.packed, packed, False)
+        weights = runner(score, "scoring shuffles")
         values.append(weights + compiled.log_end)
     result: Floats = np.logaddexp.reduce(values)
     return result
@@ -87,7 +86,7 @@ def homology_test(
         at_once = 8 + 2**24 // (len(second) + 16)
         for done in range(0, shuffles, at_once):
             shuffled = random.permuted(np.tile(second, (min(at_once, shuffles - done), 1)), axis=1)
-            as_good += np.count_nonzero(_evidence(models, pairs, shuffled, runner) >= observed - 1e-9)
+            as_good += int(np.sum(_evidence(models, pairs, shuffled, runner) >= observed - 1e-9))
     return Homology(
         float(fitted.log_likelihood - unrelated[0]), float((as_good + 1) / (shuffles + 1)), shuffles, fitted
     )

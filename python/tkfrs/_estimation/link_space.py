@@ -80,7 +80,7 @@ class LinkSpace(Space):
             getattr(model.substitution, "kappa", 1),
             model.substitution.gamma_shape or 1,
         )
-        self._start = Parameters(
+        values = (
             model.substitution_rate * _mean_rate(weights, extensions, rates),
             np.array(model.deletion_rate),
             np.array(model.insertion_rate / model.deletion_rate),
@@ -90,6 +90,7 @@ class LinkSpace(Space):
             *map(np.array, numbers),
             np.array(model.substitution.freqs),
         )
+        self._start = Parameters._make(values)
         self.coordinates = [each for each in self._all_coordinates() if each.group in recipe.free]
         self.distance_at, self.gaps_at = self.place("distance"), self.place("mu_t")
         self._places = {each.name: place for place, each in enumerate(self.coordinates)}
@@ -135,7 +136,8 @@ class LinkSpace(Space):
 
         def shares(names: list[str]) -> Floats:
             sizes = np.exp(several(names))
-            return sizes / sizes.sum(-1, keepdims=True)  # type: ignore[no-any-return]
+            result: Floats = sizes / sizes.sum(-1, keepdims=True)
+            return result
 
         for name, place in self._places.items():
             if name in ("distance", "mu_t", "kappa", "gamma_shape"):

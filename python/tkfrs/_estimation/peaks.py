@@ -16,7 +16,8 @@ from .space import LOG_RANGE
 Method: TypeAlias = Literal["sum", "direct", "indirect"]
 METHODS = ("sum", "direct", "indirect")
 
-#: A pair is saturated unless its fit beats, by this much, the best in which no residue resembles its ancestor.
+#: A pair is saturated unless its fit beats, by this much, the best in which no residue resembles its
+#: ancestor.
 #: About one pair of random sequences in a hundred does.
 EVIDENCE = 3.0
 #: Below this curvature a coordinate counts as flat: its standard error would be over a hundred.

@@ -66,7 +66,10 @@ class Fit(_Fitted):
         shown = ", ".join(
             f"{name}={value:.4g} ± {self.standard_errors[name]:.2g}" for name, value in self.estimates.items()
         )
-        return f"Fit({shown}, log_likelihood={self.log_likelihood:.6f}, status={self.status!r}, {self.recipe._label()})"
+        return (
+            f"Fit({shown}, log_likelihood={self.log_likelihood:.6f}, "
+            f"status={self.status!r}, {self.recipe._label()})"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -29,7 +29,10 @@ class Solution(NamedTuple):
 def objectives(
     problem: Problem, runner: Runner, *, hold_ratio: bool = False
 ) -> Iterator[tuple[Integers, Objective]]:
-    """Groups of pairs. A pair's tables have the same size in any company, and so its fit has the same bits."""
+    """Groups of pairs.
+
+    A pair's tables have the same size in any company, and so its fit has the same bits.
+    """
     pairs, alphabet = problem.pairs, problem.recipe.model._alphabet
     plain, (n, m) = len(alphabet.residues), pairs.lengths
     ambiguous = pairs.firsts.has_codes_from(plain)[pairs.first_places]
@@ -63,14 +66,18 @@ def all_peaks(
 
 
 def _inverse(curvature: Floats, interior: Flags) -> Floats:
-    """Over the `interior` coordinates. A direction without curvature gets a huge variance, not a negative one."""
+    """Over the `interior` coordinates.
+
+    A direction without curvature gets a huge variance, not a negative one.
+    """
     sizes, directions = np.linalg.eigh(restricted(curvature, interior))
     inverse = (directions / np.maximum(sizes, 1e-12)[..., None, :]) @ np.swapaxes(directions, -1, -2)
-    return inverse * (interior[..., :, None] & interior[..., None, :])  # type: ignore[no-any-return]
+    result: Floats = inverse * (interior[..., :, None] & interior[..., None, :])
+    return result
 
 
 def _profile(peaks: Peaks, places: Sequence[int]) -> tuple[Floats, Floats]:
-    """How each pair's peak moves with the shared coordinates, and the curvature of the sum along those moves."""
+    """How each pair's peak moves with the shared coordinates, and the sum's curvature along those moves."""
     columns = peaks.curvature[..., places]
     moves = np.eye(peaks.point.shape[-1])[:, places] - _inverse(peaks.curvature, peaks.interior) @ columns
     return moves, (np.swapaxes(moves, -1, -2) @ columns).sum(0)

@@ -34,7 +34,7 @@ class Coordinate(NamedTuple):
 
 
 class Factors(NamedTuple):
-    """The tables of some pairs but for the odds, and the factors of the likelihood that the core leaves out."""
+    """The tables of some pairs but for the odds, and the likelihood's factors that the core leaves out."""
 
     chains: Floats
     #: Probabilities along the last axis, and how often each occurs.
@@ -43,7 +43,8 @@ class Factors(NamedTuple):
 
     @property
     def constants(self) -> Floats:
-        return np.sum(self.counts * np.log(np.where(self.counts > 0, self.outside, 1)), axis=-1)
+        result: Floats = np.sum(self.counts * np.log(np.where(self.counts > 0, self.outside, 1)), axis=-1)
+        return result
 
 
 class Space(ABC):
@@ -91,7 +92,8 @@ def logit(probability: float) -> float:
 
 
 def logistic(values: Floats) -> Floats:
-    return 1 / (1 + np.exp(-values))
+    result: Floats = 1 / (1 + np.exp(-values))
+    return result
 
 
 def logarithm(value: float) -> float:

@@ -29,14 +29,15 @@ def summarize(space: Space, solution: Solution) -> Summary:
     peaks, rows = solution.peaks, np.arange(len(solution.evaluations))
     # A rate whose peak is at 0 flattens out on its way there, so its search may stop just short.
     vanished = ~peaks.interior & (peaks.point < LOG_RANGE[0] + 12)
-    vanished &= np.isin(np.arange(peaks.point.shape[-1]), [space.distance_at, space.gaps_at])
+    vanished &= [place in (space.distance_at, space.gaps_at) for place in range(len(space.coordinates))]
     at_lower = vanished | (~peaks.interior & (peaks.point < space.column("lower") + 6))
 
     around = space.estimates(neighbours(peaks.point, np.arange(peaks.point.shape[-1])), rows)
     values = np.stack(list(around.values()), -1)
     estimates, jacobian = values[0].copy(), slopes(values).transpose(1, 2, 0)
     covariance = jacobian @ solution.covariance @ jacobian.transpose(0, 2, 1)
-    # An estimate that is proportional to a vanished rate is 0; one that hangs on a flat coordinate is unknown.
+    # An estimate that is proportional to a vanished rate is 0; one that hangs on a flat coordinate is
+    # unknown.
     elasticity = jacobian / np.where(estimates > 0, estimates, np.inf)[..., None]
     zero = (elasticity * vanished[:, None]).sum(-1) > 0.5
     names = list(around)

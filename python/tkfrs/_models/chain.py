@@ -64,7 +64,7 @@ class Indels(NamedTuple):
             ends * present,
             ends * (1 - present),
         )
-        moves = leave[..., :, None] * enter[..., None, :] + stay[..., None] * np.eye(size)
+        moves: Floats = leave[..., :, None] * enter[..., None, :] + stay[..., None] * np.eye(size)
         moves[..., 0, 1], moves[..., -2, -1] = present[..., 0], 1 - flank[..., 0]
         return moves
 

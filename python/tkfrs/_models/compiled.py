@@ -47,7 +47,8 @@ class Compiled:
     def constants(self, pairs: Pairs) -> Floats:
         """What turns each pair's log-weight into its log-likelihood."""
         first, second = pairs.letter_counts
-        return (first * self.letter_terms[0] + second * self.letter_terms[1]).sum(-1) + self.log_end
+        result: Floats = (first * self.letter_terms[0] + second * self.letter_terms[1]).sum(-1) + self.log_end
+        return result
 
 
 def bishop_thompson_tables(q: Floats, p: Floats) -> tuple[Floats, Floats]:

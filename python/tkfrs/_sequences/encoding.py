@@ -115,8 +115,7 @@ class Encoded:
         return self.codes, self.bounds
 
     def has_codes_from(self, least: int) -> Flags:
-        found: Flags = self.letter_counts[:, least:].any(-1)
-        return found
+        return np.greater(self.letter_counts[:, least:].sum(-1), 0)
 
     def packed_part(self, start: int, stop: int) -> tuple[Codes, Integers]:
         bounds = self.bounds[start : stop + 1]

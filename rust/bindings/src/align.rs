@@ -15,6 +15,8 @@ use crate::run::{Run, chosen_backend};
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 /// An alignment as the letters M, D and I, with the logarithm of its weight.
 type Spelled = (Vec<u8>, f64);
+/// With the logarithm of the pair's total weight, and the columns' confidence if it is known.
+type Found<'py> = (Spelled, f64, Option<Array<'py, f64>>);
 
 fn letters(moves: &[Move]) -> Vec<u8> {
     moves.iter().map(|&kind| b"MDI"[kind as usize]).collect()
@@ -30,7 +32,7 @@ fn bounds<'py>(py: Python<'py>, envelope: &Envelope) -> [Array<'py, i64>; 2] {
         .map(|side| PyArray1::from_iter(py, side.iter().map(|&column| column.into())))
 }
 
-/// For each pair: its alignment, the logarithm of its total weight, and the columns' confidence if known.
+/// One alignment for each pair.
 #[pyfunction]
 pub fn align<'py>(
     py: Python<'py>,
@@ -39,7 +41,7 @@ pub fn align<'py>(
     letter_terms: Vec<f64>,
     confidence: bool,
     run: Run,
-) -> PyResult<Vec<(Spelled, f64, Option<Array<'py, f64>>)>> {
+) -> PyResult<Vec<Found<'py>>> {
     let method = match method {
         "mea" => Method::Accurate,
         "viterbi" => Method::Best,

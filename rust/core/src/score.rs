@@ -177,12 +177,13 @@ impl<'a> Scorer<'a> {
         let scored = control::map(jobs.len(), |job| {
             let Job { queries: rows, targets: columns } = &jobs[job];
             let stack = &queries[rows.clone()];
+            let columns: Vec<usize> =
+                columns.iter().copied().filter(|&target| target >= first_wanted(rows.start)).collect();
             let tallest = stack.iter().map(|query| query.len()).max().unwrap_or(0);
             let (mut together, mut alone) = (Vec::new(), Vec::new());
             for group in columns.chunks(self.lanes) {
-                let wanted = group.iter().filter(|&&target| target >= first_wanted(rows.start));
                 if self.abreast_pays(
-                    wanted.map(|&target| (tallest, targets[target].len())),
+                    group.iter().map(|&target| (tallest, targets[target].len())),
                     SHARED_GAIN,
                     jobs.len(),
                 ) {

@@ -99,5 +99,5 @@ def run(args: argparse.Namespace) -> None:
         else:
             _write_texts(stream, itertools.chain(first, groups), args.format)
     if axes and (only := first[0][0]).model:
-        found = posterior(*only.sequences, only.model, t=source.t, threads=args.threads)
+        found = posterior(only.sequences[0], only.sequences[1], only.model, t=source.t, threads=args.threads)
         save(found.plot(axes, alignment=only).figure, args.plot)

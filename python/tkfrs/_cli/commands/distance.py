@@ -72,13 +72,13 @@ def run(args: argparse.Namespace) -> None:
                 names(STATUSES),
             )
             for block, arrays in _counted(blocks, counts):
-                status = statuses, arrays["status"].astype(np.int64)
+                flags = statuses, arrays["status"].astype(np.int64)
                 table.write(
                     [
                         *zip(ids, batch.pairs(block), strict=True),
                         arrays["distance"],
                         arrays["standard_error"],
-                        status,
+                        flags,
                     ]
                 )
         else:

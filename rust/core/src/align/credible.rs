@@ -1,6 +1,6 @@
 //! Regions of the lattice that hold a given share of the posterior.
 
-use super::posterior::{Spots, covered};
+use super::posterior::{Spot, Spots, covered};
 use crate::Pair;
 use crate::control::Result;
 use crate::lattice::backward::{self, InCell, Observer, Place};
@@ -21,7 +21,7 @@ impl Observer for Visits {
 }
 
 /// The cells that alignments visit with a probability above `cutoff`, most visited first, and the total weight.
-fn visited(pair: Pair, cutoff: f64) -> Result<(Vec<(u32, u32, f64)>, Wide)> {
+fn visited(pair: Pair, cutoff: f64) -> Result<(Vec<Spot>, Wide)> {
     let (n, m) = (pair.a.len() as u32, pair.b.len() as u32);
     let mut visits = Visits(Spots::new(pair, cutoff)?);
     let (mut lattice, _) = covering(pair, false, POSTERIOR_BITS)?;
@@ -36,7 +36,7 @@ fn visited(pair: Pair, cutoff: f64) -> Result<(Vec<(u32, u32, f64)>, Wide)> {
     Ok((cells, lattice.total))
 }
 
-fn hull(pair: Pair, cells: &[(u32, u32, f64)]) -> Envelope {
+fn hull(pair: Pair, cells: &[Spot]) -> Envelope {
     let mut hull = Hull::new(pair.a.len(), pair.b.len());
     for &(i, j, _) in cells {
         hull.add(i as usize, j as usize);

@@ -7,11 +7,14 @@ use crate::lattice::backward::{self, InCell, InClass, Observer, Place, accumulat
 use crate::lattice::locate::{POSTERIOR_BITS, covering};
 use crate::vector::{MOST_LANES, Vector};
 
+/// (i, j, probability).
+pub(crate) type Spot = (u32, u32, f64);
+
 /// The cells whose probability is above a cut-off, which rises tenfold whenever there are too many.
 pub(crate) struct Spots {
     pub cutoff: f64,
-    /// (i, j, probability), by falling diagonal.
-    pub cells: Vec<(u32, u32, f64)>,
+    /// By falling diagonal.
+    pub cells: Vec<Spot>,
     most: usize,
 }
 

@@ -131,7 +131,7 @@ impl<V: Vector> Stack<'_, V> {
             for (lane, &(first_letter, a)) in lanes.iter().enumerate() {
                 let span = tile * height..rows.min((tile + 1) * height);
                 let entering = self.boundary.enter(a.len(), first_letter - 1, span, |place, value| {
-                    edge[place].lanes_mut()[lane] = value
+                    edge[place].lanes_mut()[lane] = value;
                 });
                 for (scale, value) in scales.iter_mut().zip(entering) {
                     scale.lanes_mut()[lane] = value;

@@ -148,7 +148,7 @@ impl<V: Vector, R: Recursion<V>> Kernel<V> for R {
                     tile.letters,
                     tile.edge,
                     tile.scales,
-                )
+                );
             },
         );
     }

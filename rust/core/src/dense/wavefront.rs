@@ -75,7 +75,7 @@ impl Sweep for Wavefront<'_> {
         let mut edge = vec![0.0; tiles * (4 + height * shape.across)];
         for (tile, edge) in edge.chunks_mut(4 + height * shape.across).enumerate() {
             let scales = boundary.enter(n, padding, tile * height..(tile + 1) * height, |place, value| {
-                edge[4 + place] = value
+                edge[4 + place] = value;
             });
             edge[..4].copy_from_slice(&scales);
         }
@@ -190,7 +190,7 @@ impl Bands<'_> {
                 let first = self.boundary.position(first_column + lane * columns).min(width);
                 let places = line * width + first..line * width + width.min(first + columns);
                 let add = |(sum, exponent): (&AtomicI32, i32)| {
-                    sum.store(sum.load(Relaxed).saturating_add(exponent), Relaxed)
+                    sum.store(sum.load(Relaxed).saturating_add(exponent), Relaxed);
                 };
                 if lines.reversed {
                     let all = lines.exponents.len();

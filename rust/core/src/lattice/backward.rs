@@ -53,6 +53,16 @@ pub struct FlankLengths {
 }
 
 impl FlankLengths {
+    /// From sums by i for a, and by m − j for b: two of the four are by length already, and two reversed.
+    fn new(mut lengths: [Vec<f64>; 4], n: usize, m: usize) -> Self {
+        for (sums, length) in lengths.iter_mut().zip([n, n, m, m]) {
+            sums.truncate(length + 1);
+        }
+        lengths[1].reverse();
+        lengths[2].reverse();
+        Self { lengths }
+    }
+
     /// The probability that the path starts at all: 1, if backward equals forward.
     pub fn backward_total(&self) -> f64 {
         self.lengths[0].iter().sum()
@@ -186,20 +196,5 @@ fn backward<V: Vector>(
         }
         (here, next, after) = (after, here, next);
     }
-    // Sums for a are by i and those for b by m − j: two of the four are by length, and two reversed.
-    let by_length = |mut sums: Vec<f64>, length: usize, reversed: bool| {
-        sums.truncate(length + 1);
-        if reversed {
-            sums.reverse();
-        }
-        sums
-    };
-    Ok(FlankLengths {
-        lengths: [
-            by_length(starts_a, n, false),
-            by_length(ends_a, n, true),
-            by_length(starts_b, m, true),
-            by_length(ends_b, m, false),
-        ],
-    })
+    Ok(FlankLengths::new([starts_a, ends_a, starts_b, ends_b], n, m))
 }

@@ -19,7 +19,9 @@ pub struct Words {
 fn word_length(a: &[u8], b: &[u8]) -> usize {
     let [first, second] = [a, b].map(|sequence| {
         let mut shares = [0.0; MOST_LETTERS];
-        sequence.iter().for_each(|&code| shares[usize::from(code)] += 1.0);
+        for &code in sequence {
+            shares[usize::from(code)] += 1.0;
+        }
         shares.map(|count| count / sequence.len() as f64)
     });
     let same: f64 = first.iter().zip(second).map(|(x, y)| x * y).sum();
