@@ -37,7 +37,7 @@ for number in range(1, 200_001):
 JOBS = [
     ("all pairs, by number", "score FILE", 400, 150, "number", 100),
     ("all pairs, by length", "score FILE", 100, 300, "length", 100),
-    ("one pair, by length", "score FILE", 2, 20_000, "length", 100),
+    ("one pair, by length", "score FILE --threads 1", 2, 30_000, "length", 100),
     ("with a run directory, by number", "score FILE --run-directory RUN", 400, 150, "number", 100),
     ("record by record, by number", "score FILE FILE --paired", 100_000, 150, "number", 10),
     ("many queries, by number", "score FILE FEW", 100_000, 150, "number", 10),
