@@ -127,13 +127,13 @@ impl<'a> Banded<'a> {
     /// The graph of the cells that carry at least the share `least` of P.
     pub fn probable(self, least: f64) -> Result<Graph> {
         let values = self.forward(&[f32::INFINITY])?.remove(0);
-        let (mut by_cell, last) = (Graph::last_slopes(&values), values.len() - 1);
+        let (mut by_cell, end) = (Graph::last_slopes(&values), values.len() - 1);
         // Each kept cell, from the last, with the range of its steps; and those steps.
         let (mut members, mut steps) = (Vec::new(), Vec::new());
         self.walk(true, |_, graph, weights| {
             graph.backward(weights, &values, &mut by_cell, self.control)?;
             let matters = |cell: usize| {
-                cell == 0 || cell == last || (by_cell[cell] * values[cell].mantissa).abs() >= least
+                cell == 0 || cell == end || (by_cell[cell] * values[cell].mantissa).abs() >= least
             };
             for cell in (0..graph.cells()).rev().filter(|cell| matters(graph.first + cell)) {
                 self.afford(steps.len() * (2 * BYTES_A_STEP + BYTES_A_PATTERN / 4))?;
@@ -146,7 +146,7 @@ impl<'a> Banded<'a> {
             Ok(())
         })?;
         let (mut kept, mut patterns, mut numbers) =
-            (Graph::default(), Numbering::default(), vec![None; last + 1]);
+            (Graph::default(), Numbering::default(), vec![None; end + 1]);
         patterns.number(0);
         for (cell, range) in members.into_iter().rev() {
             self.control.check()?;
