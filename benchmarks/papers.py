@@ -99,7 +99,8 @@ def show_best(a: object, b: object, recipe: str, fitting: str = "sum", traceback
         f"{recipe}, {fitting}, {traceback}:",
         ", ".join(f"{name} = {fit.estimates[name]:.3f} ± {fit.standard_errors[name]:.3f}" for name in names),
     )
-    print(*(row[:100] for row in tkfrs.align(a, b, fit.model, method=traceback).rows), "", sep="\n")
+    rows = tkfrs.align(a, b, fit.model, method=traceback).rows
+    print(f"{''.join(rows).count('-')} gap columns in all", *(row[-100:] for row in rows), "", sep="\n")
 
 
 def figures_2_and_3() -> None:
@@ -126,7 +127,7 @@ def comparisons_of_1986() -> None:
             top.count("-"),
             low.count("-"),
         )
-        w = f"{fit.estimates['w']:.2f}" if fit.estimates["q"] else "none"
+        w = f"{fit.estimates['w']:.2f}" if fit.status == "converged" else fit.status
         p_value = tkfrs.homology_test(a, b, "tkf91", seed=1).p_value
         print(
             f"| {a.id}, {b.id} | {abs(2 * fit.log_likelihood):.2f} | {fit.estimates['q']:.4f} "
