@@ -4,6 +4,7 @@ Each figure is the mean estimate over the true distance, less 1, in percent, wit
 """
 
 import argparse
+import itertools
 import shutil
 import subprocess
 import sys
@@ -41,17 +42,19 @@ def simulated(kind: str, distance: float, count: int) -> list[tuple[str, str]]:
     if not shutil.which("indelible"):
         sys.exit("indelible is absent: install Debian's package of that name")
     substitution, words, length = SETTINGS[kind]
+    # INDELible 1.03 does not take the digit 9 in a number of repetitions.
+    asked = next(each for each in itertools.count(count) if "9" not in str(each))
     control = f"""[TYPE] {words} [rates] 0 {substitution.gamma_shape} 0
         [indelmodel] POW 1.7 50 [indelrate] 0.05
         [TREE] tree (a:{distance / 2},b:{distance / 2});
         [PARTITIONS] part [tree model {length}]
-        [EVOLVE] part {count} out
+        [EVOLVE] part {asked} out
     """.replace("\n", f"\n[SETTINGS] [output] FASTA [randomseed] {round(1000 * distance)}\n", 1)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "control.txt").write_text(control)
         subprocess.run(["indelible"], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, check=True)
         rows = ["".join(each.split()[1:]) for each in Path(folder, "out_TRUE.fas").read_text().split(">")[1:]]
-    return list(zip(rows[::2], rows[1::2], strict=True))
+    return list(zip(rows[::2], rows[1::2], strict=True))[:count]
 
 
 def truncated(row: str, left: bool) -> str:
@@ -77,12 +80,13 @@ def aligned_distances(kind: str, alignments: list[tuple[str, ...]]) -> list[floa
     return list(map(one, alignments))
 
 
-def estimates(kind: str, truths: list[tuple[str, str]], whole: bool) -> dict[str, np.ndarray]:
-    substitution = SETTINGS[kind][0]
+def estimates(kind: str, truths: list[tuple[str, str]], whole: bool, count: int) -> dict[str, np.ndarray]:
+    """Only the first two rows take all of `truths`: the large errors of the others show in fewer pairs."""
+    substitution, few = SETTINGS[kind][0], max(count // 4, 2)
     pairs = [[row.replace("-", "") for row in rows] for rows in truths]
 
-    def fitted(recipe: tkfrs.Recipe | str, count: int | None = None) -> np.ndarray:
-        lists = zip(*pairs[:count], strict=True)
+    def fitted(recipe: tkfrs.Recipe | str, first: int | None = None) -> np.ndarray:
+        lists = zip(*pairs[:first], strict=True)
         return tkfrs.fit_pairs(*lists, recipe, alphabet=kind, threads=1).estimates["distance"]
 
     found = {
@@ -91,10 +95,8 @@ def estimates(kind: str, truths: list[tuple[str, str]], whole: bool) -> dict[str
     }
     for peer in ("MUSCLE 5", "Needleman-Wunsch"):
         found[f"{peer}, then the model"] = aligned_distances(
-            kind, [peer_rows(peer, *pair, kind == "protein") for pair in pairs]
+            kind, [peer_rows(peer, *pair, kind == "protein") for pair in pairs[:count]]
         )
-    # These effects are large, so fewer pairs measure them.
-    few = max(len(pairs) // 4, 2)
     found["tkfrs, default"] = fitted("trained-1", few)
     for shape in (0.5, 2, None) if whole else ():
         found[f"tkfrs, given shape {shape}"] = fitted(
@@ -105,16 +107,17 @@ def estimates(kind: str, truths: list[tuple[str, str]], whole: bool) -> dict[str
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=60, help="at each distance (default: 60)")
+    parser.add_argument("--pairs", type=int, default=60, help="at the largest distance (default: 60)")
     count = parser.parse_args().pairs
     for kind in SETTINGS:
         for whole in (True, False):
             table = {}
             for distance in DISTANCES:
-                truths = simulated(kind, distance, count)
+                # Fewer substitutions need more pairs for the same precision.
+                truths = simulated(kind, distance, round(count * DISTANCES[-1] / distance))
                 if not whole:
                     truths = [(a, truncated(b, left=number % 2 == 0)) for number, (a, b) in enumerate(truths)]
-                for method, values in estimates(kind, truths, whole).items():
+                for method, values in estimates(kind, truths, whole, count).items():
                     errors = 100 * (np.array(values) / distance - 1)
                     cell = f"{errors.mean():+8.1f} ±{errors.std(ddof=1) / len(errors) ** 0.5:4.1f}"
                     table[method] = table.get(method, "") + cell

@@ -97,7 +97,8 @@ double expected_counts(const Tables *tables, int letters, const unsigned char *a
         }
         count_flank(counts, i, left_of_a), count_flank(counts, n - i, right_of_a);
     }
-    for (int j = 0; j <= m; j++) count_flank(counts, j, left_of_b[j]), count_flank(counts, m - j, right_of_b[j]);
+    for (int j = 0; j <= m; j++)
+        count_flank(counts, j, left_of_b[j]), count_flank(counts, m - j, right_of_b[j]);
     counts->extension += extends * extension;
     counts->open_match += opens_match * open_match;
     counts->open_gap += opens_gap * open_gap;

@@ -109,6 +109,10 @@ class Batch:
             point[far], inverse[far] = Batch([self.examples[k] for k in far], self.free).refit(tries - 1)
         return point, inverse
 
+    def loss(self) -> float:
+        each = zip(self.examples, self.sums(self.refit()[0]), strict=True)
+        return sum(brier(example.case, sums.posterior)[0] for example, sums in each)
+
     def gradients(self) -> tuple[np.ndarray, np.ndarray]:
         """Each example's loss, and its derivative by each free number."""
         point, inverse = self.refit()

@@ -16,23 +16,28 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))
 from candidates import GUESSES, numbers_of
 from gradients import Batch, Example, recipe_of
 
-import tkfrs
-from accuracy import report
-from accuracy_cases import KINDS, Case, case_sets, families, group_of
-from tkfrs._estimation.trained import recipe_parts
+from accuracy_cases import KINDS, case_sets, families, group_of
 
 BATCH = 40
 #: One pair's gradient is cut to this length: a pair that flips between two alignments has a huge one.
 LONGEST_GRADIENT = 4.0
+#: How much of the way from the guess to the trained value is kept. In cross-validation, proteins did no
+#: better at the far end than at the near one, and so the best lies between.
+TRUST = {"protein": 0.6, "rna": 1.0}
 
 
-def train(kind: str, cases: list[Case], rounds: int) -> dict:
+def examples_of(kind: str) -> list[Example]:
+    cases = [case for cases in case_sets(kind, families(kind, "train")).values() for case in cases]
+    recipe = recipe_of(GUESSES[kind])
+    examples = [Example(case, recipe) for case in cases]
+    for some in np.array_split(examples, len(examples) // BATCH):
+        Batch(some, GUESSES[kind]).start()
+    return examples
+
+
+def train(kind: str, examples: list[Example], rounds: int) -> dict[str, float]:
     """Adam on random batches, with a step that falls to 0 over the second half."""
-    free, rng = GUESSES[kind], np.random.default_rng(1)
-    examples = [Example(case, recipe_of(free)) for case in cases]
-    batches = len(examples) // BATCH
-    for some in np.array_split(examples, batches):
-        Batch(some, free).start()
+    free, rng, batches = GUESSES[kind], np.random.default_rng(1), len(examples) // BATCH
     mean = square = steps = 0
     for _ in range(rounds):
         total = 0.0
@@ -46,19 +51,35 @@ def train(kind: str, cases: list[Case], rounds: int) -> dict:
             step = size * mean / (1 - 0.8**steps) / (np.sqrt(square / (1 - 0.98**steps)) + 1e-3)
             free = {name: value - each for (name, value), each in zip(free.items(), step, strict=True)}
         print(f"{kind}: loss {total / len(examples):.4f}", file=sys.stderr)
-    # Four figures are more than the data can tell.
-    return json.loads(json.dumps(numbers_of(free)), parse_float=lambda text: float(f"{float(text):.4g}"))
+    return {name: guess + TRUST[kind] * (free[name] - guess) for name, guess in GUESSES[kind].items()}
 
 
-def cross_validate(kind: str, sets: dict[str, list[Case]], rounds: int) -> None:
-    groups = sorted({group_of(case.family) for case in sets["listed"]})
-    recipes = {}
-    for half in groups[::2], groups[1::2]:
-        rest = [case for cases in sets.values() for case in cases if group_of(case.family) not in half]
-        recipes |= dict.fromkeys(half, tkfrs.Recipe(**recipe_parts(train(kind, rest, rounds))))
-    for name, cases in sets.items():
-        ours = [tkfrs.align(case.a, case.b, recipes[group_of(case.family)], threads=1) for case in cases]
-        report(kind, name, cases, ours, ("MUSCLE 5", "ProbCons"))
+def cross_validate(kind: str, examples: list[Example], rounds: int) -> None:
+    """The gap between the last two losses is what training has learned of particular families."""
+    groups = sorted({group_of(each.case.family) for each in examples})
+    halves = [[each for each in examples if group_of(each.case.family) in groups[k::2]] for k in (0, 1)]
+    trained = [train(kind, half, rounds) for half in halves]
+    for label, frees in (
+        ("untrained", [GUESSES[kind]] * 2),
+        ("other half", trained[::-1]),
+        ("own half", trained),
+    ):
+        total = sum(
+            Batch(some, free).loss()
+            for half, free in zip(halves, frees, strict=True)
+            for some in np.array_split(half, len(half) // BATCH)
+        )
+        print(f"{kind}, {label}: loss {total / len(examples):.4f}")
+
+
+def written(numbers: dict[str, dict]) -> str:
+    """JSON with a line for each name, to four figures, which are more than the data can tell."""
+    numbers = json.loads(json.dumps(numbers), parse_float=lambda text: float(f"{float(text):.4g}"))
+    blocks = (
+        f'"{alphabet}": {{\n' + ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in own.items())
+        for alphabet, own in numbers.items()
+    )
+    return "{\n" + "\n},\n".join(blocks) + "\n}\n}\n"
 
 
 def main() -> None:
@@ -72,19 +93,13 @@ def main() -> None:
     parser.add_argument("--only", choices=KINDS)
     arguments, numbers = parser.parse_args(), {}
     for kind in [arguments.only] if arguments.only else KINDS:
-        sets = case_sets(kind, families(kind, "train"))
         if arguments.cross_validate:
-            cross_validate(kind, sets, arguments.rounds)
+            cross_validate(kind, examples_of(kind), arguments.rounds)
         else:
-            cases = [case for cases in sets.values() for case in cases]
-            numbers["dna" if kind == "rna" else kind] = train(kind, cases, arguments.rounds)
+            free = train(kind, examples_of(kind), arguments.rounds)
+            numbers["dna" if kind == "rna" else kind] = numbers_of(free)
     if arguments.output:
-        blocks = (
-            f'"{alphabet}": {{\n'
-            + ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in own.items())
-            for alphabet, own in numbers.items()
-        )
-        arguments.output.write_text("{\n" + "\n},\n".join(blocks) + "\n}\n}\n")
+        arguments.output.write_text(written(numbers))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,108 @@
+"""The default recipe: its numbers, and what it does with the kinds of pair that users bring."""
+
+import dataclasses
+import hashlib
+import io
+import pickle
+import re
+
+import numpy as np
+import pytest
+from Bio import Phylo
+
+import tkfrs
+from support import ROOT, data
+
+
+def sequences(name):
+    return [each.sequence for each in tkfrs.read_sequences(data(name))]
+
+
+def test_the_numbers_never_change():
+    """A better recipe gets a new name. Do not edit these."""
+    dna, protein = (tkfrs.Recipe.named("trained-1", alphabet) for alphabet in ("dna", "protein"))
+    assert [dataclasses.astuple(each) for each in dna.model.classes] == [
+        (0.8433, 0.213, 1.896),
+        (0.1567, 0.88, 0.2654),
+    ]
+    assert dna.model.substitution == tkfrs.HKY85(2.407, [0.25] * 4, gamma_shape=4)
+    assert dna.model.flanks == tkfrs.Flanks(0.2881, 0.99)
+    assert (dna.free, dna.tied) == (("distance", "mu_t", "flanks", "kappa"), ("lambda_t", "freqs"))
+
+    classes = [dataclasses.astuple(each) for each in protein.model.classes]
+    assert classes == [(0.8747, 0.6109, 1.479), (0.1253, 0.9199, 0.3123)]
+    assert (protein.model.substitution.gamma_shape, protein.model.flanks) == (
+        8.156,
+        tkfrs.Flanks(0.2064, 0.9871),
+    )
+    assert (protein.free, protein.tied) == (("distance", "mu_t", "flanks"), ("lambda_t",))
+    matrix = " ".join(
+        f"{each:.8g}" for each in (*protein.model.substitution.rates, *protein.model.substitution.freqs)
+    )
+    assert hashlib.sha256(matrix.encode()).hexdigest()[:16] == "8a46827be58d5c5d"
+
+
+@pytest.mark.parametrize(
+    ("alphabet", "densities"),
+    [("dna", [-24.1480382, -2.6283554, -15.4206557]), ("protein", [-10.7408797, -3.8279709, -22.6754723])],
+)
+def test_the_prior_never_changes(alphabet, densities):
+    estimates = {
+        "distance": np.array([0.01, 0.5, 3]),
+        "mu_t": np.array([0.01, 0.02, 0.1]),
+        "kappa": np.array([1, 3, 9]),
+        "flank_probability": np.array([0.2, 0.25, 0.3]),
+        "flank_extension": np.array([0.9, 0.99, 0.999]),
+    }
+    recipe = pickle.loads(pickle.dumps(tkfrs.Recipe.named("trained-1", alphabet)))
+    np.testing.assert_allclose(recipe.prior(estimates), densities, atol=1e-6)
+
+
+def splits(newick):
+    tree = Phylo.read(io.StringIO(newick), "newick")
+    everyone, *clades = (
+        frozenset(leaf.name for leaf in each.get_terminals()) for each in tree.get_nonterminals()
+    )
+    return {frozenset((each, everyone - each)) for each in clades if 1 < len(each) < len(everyone) - 1}
+
+
+def test_default_distances_give_the_accepted_tree_of_primates():
+    accepted = splits(data("homologs/primates12_mtDNA.accepted.nwk").read_text())
+    distances = tkfrs.distances(tkfrs.read_sequences(data("homologs/primates12_mtDNA.fasta")))
+    assert len(accepted) == 9
+    assert splits(tkfrs.neighbor_joining(distances).to_newick()) == accepted
+
+
+def test_a_short_read_is_placed_whole_in_a_genome():
+    genome = sequences("mitogenomes.fasta")[0]
+    assert tkfrs.align(genome, genome[7000:7060]).cigar == f"7000D60M{len(genome) - 7060}D"
+
+
+def test_sequences_that_only_overlap_are_aligned_there():
+    gene = sequences("homologs/16S_rRNA_1000.fasta")[0]
+    assert tkfrs.align(gene[:500], gene[400:900]).cigar == "400D100M400I"
+
+
+def test_a_domain_is_found_among_unrelated_residues():
+    globins, rng = sequences("homologs/globins45.fasta"), np.random.default_rng(1)
+    left, right = ("".join(rng.permutation(list("".join(globins)))[:length]) for length in (400, 200))
+    alone = tkfrs.posterior(globins[0], globins[30]).match.toarray()
+    within = tkfrs.posterior(globins[0], left + globins[30] + right).match.toarray()[:, 400:-200]
+    assert (alone > 0.9).sum() > 100
+    assert within[alone > 0.9].mean() > 0.9
+
+
+def test_one_gap_is_no_distance():
+    gene = sequences("homologs/16S_rRNA_1000.fasta")[0][:200]
+    assert tkfrs.fit(gene, gene[:100] + gene[103:], "trained-1").estimates["distance"] == 0
+
+
+@pytest.mark.parametrize("kept", [900, 600])
+def test_the_manuals_recipe_for_a_known_model_is_unbiased(kept, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    scope = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/choosing.md").read_text("utf-8"), re.S)[1], scope)
+    truth = tkfrs.TKF92(0.01199, 0.012, 0.3, scope["substitution"], extension=0.8)
+    pairs = [tkfrs.simulate_pair(truth, root=900, seed=seed).sequences for seed in range(40)]
+    fits = tkfrs.fit_pairs([a for a, _ in pairs], [b[:kept] for _, b in pairs], scope["recipe"])
+    assert fits.estimates["distance"].mean() == pytest.approx(0.3, rel=0.05)
