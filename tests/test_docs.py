@@ -1,5 +1,6 @@
 """The examples in the manual run, its links lead somewhere, and it lists exactly the public names."""
 
+import doctest
 import os
 import re
 import shutil
@@ -31,7 +32,9 @@ def blocks(page, language):
 def test_examples_run(page, language, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     script = tmp_path / "script"
-    script.write_text("\n".join(blocks(page, language)), encoding="utf-8")
+    script.write_text(
+        "\n".join(["import tkfrs"] * (language == "python") + blocks(page, language)), encoding="utf-8"
+    )
     command = [sys.executable, "-W", "error"] if language == "python" else ["bash", "-euo", "pipefail"]
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
@@ -39,6 +42,14 @@ def test_examples_run(page, language, tmp_path):
         [*command, script], cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
     )
     assert result.returncode == 0, result.stderr
+
+
+def test_shown_results_are_right():
+    text = "\n".join(each for page in PAGES for each in blocks(page, "pycon"))
+    result = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(text, {"tkfrs": tkfrs}, "docs", None, 0)
+    )
+    assert result.attempted > result.failed == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

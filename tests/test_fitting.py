@@ -88,6 +88,24 @@ def test_intervals_are_where_the_profile_falls():
         assert found.log_likelihood + best.fun == pytest.approx(fall, abs=1e-3)
 
 
+def test_the_interval_of_a_frequency():
+    start = tkfrs.TKF91(0.029, 0.03, 0.3, tkfrs.F81([0.25] * 4))
+    found = tkfrs.fit(MOUSE, OX, tkfrs.Recipe(start, ["freqs"]))
+    for end in found.interval("freq_A"):
+
+        def loss(ratios, end=end):
+            others = np.exp([0, *ratios])
+            freqs = [end, *others / others.sum() * (1 - end)]
+            return -tkfrs.log_likelihood(MOUSE, OX, dataclasses.replace(start, substitution=tkfrs.F81(freqs)))
+
+        assert found.log_likelihood + optimize.minimize(loss, [0, 1]).fun == pytest.approx(1.9207, abs=1e-3)
+
+
+def test_bishop_and_thompson_saturate_on_unequal_lengths():
+    (a,), (b,) = unrelated(500, 1, 3)
+    assert tkfrs.fit(a, b[:100], "bishop-thompson").status == "saturated"
+
+
 def test_errors_cover_the_truth_and_one_alignment_is_biased():
     pairs = simulated(tkfrs.TKF91.from_f81(0.1 * 500 / 501, 0.1, 0.5), 500, 300, 1)
     fits = tkfrs.fit_pairs(*pairs)
@@ -193,13 +211,13 @@ def test_statuses(recipe):
         (text, text),
         ("", ""),
         ("A" * 90, "C" * 70),
-        (text, ""),
+        ("A" * 50, ""),
         (text, text[:30] + "C" + text[31:]),
         (text, OX),
         ("N" * 9, "N" * 5),
     ]
     fits = tkfrs.fit_pairs(*zip(*pairs, strict=True), recipe)
-    assert fits.status.tolist() == ["boundary"] * 2 + ["saturated"] * 2 + ["converged"] * 2 + ["boundary"]
+    assert fits.status.tolist() == ["boundary"] * 2 + ["saturated"] * 2 + ["converged"] * 2 + ["saturated"]
     assert fits.estimates["distance"][:4].tolist() == [0, 0, 10, 10]
     assert fits.standard_errors["distance"][:4].tolist() == [0, 0, math.inf, math.inf]
     assert not np.isnan([*fits.estimates.values(), *fits.standard_errors.values()]).any()
@@ -225,6 +243,7 @@ def test_statuses(recipe):
             {},
             "kappa is free too",
         ),
+        (tkfrs.TKF91(1, 2, 1, tkfrs.K80(1, gamma_shape=1)), ["st", "gamma_shape"], {}, "equal rates"),
         (tkfrs.TKF91(1, 2), ["kappa"], {}, "JC69 has none"),
         (tkfrs.TKF91(1, 2), ["extension"], {}, "belongs to TKF92"),
         (tkfrs.TKF91(1, 2), ["q"], {}, "must be one of"),

@@ -1,6 +1,7 @@
 """Exact statistical alignment of DNA, RNA and protein sequences."""
 
 from ._alignment.aligning import align, align_pairs
+from ._alignment.alignment import Alignment
 from ._alignment.posterior import CredibleSet, Posterior, posterior
 from ._alignment.ranking import alignment_log_likelihood, best_alignments, count_best_alignments
 from ._core import __version__ as __version__
@@ -10,11 +11,83 @@ from ._estimation.fitting import fit, fit_pairs
 from ._estimation.homology import Homology, homology_test
 from ._estimation.recipe import Recipe
 from ._estimation.results import Fit, Fits
-from ._exports_a import *  # noqa: F403
-from ._exports_b import *  # noqa: F403
-from ._exports_c import *  # noqa: F403
+from ._io.model_file import load_model, save_model
+from ._io.paml import read_paml
+from ._io.sequences import read_sequences
 from ._models.evolution import TKF91, TKF92, BishopThompson, Flanks, FragmentClass
 from ._models.substitution import F81, GTR, HKY85, JC69, JTT, K80, LG, WAG, Dayhoff
 from ._runtime import backend
 from ._scoring.scores import log_likelihood, score_matrix, score_pairs
+from ._scoring.search import Hits, search
 from ._sequences.record import Record
+from ._simulation.chain import Chain, ancestral_chain
+from ._simulation.history import History
+from ._simulation.simulate import simulate, simulate_pair
+from ._trees.band import Approximate
+from ._trees.fitting import TreeFit, fit_tree
+from ._trees.likelihood import tree_log_likelihood
+from ._trees.neighbors import neighbor_joining
+from ._trees.reconstruct import Reconstruction, reconstruct
+from ._trees.tree import Tree, read_trees
+
+__all__ = [
+    "F81",
+    "GTR",
+    "HKY85",
+    "JC69",
+    "JTT",
+    "K80",
+    "LG",
+    "TKF91",
+    "TKF92",
+    "WAG",
+    "Alignment",
+    "Approximate",
+    "BishopThompson",
+    "Chain",
+    "CredibleSet",
+    "Dayhoff",
+    "Distances",
+    "Fit",
+    "Fits",
+    "Flanks",
+    "FragmentClass",
+    "History",
+    "Hits",
+    "Homology",
+    "InputError",
+    "LimitError",
+    "Posterior",
+    "Recipe",
+    "Reconstruction",
+    "Record",
+    "Tree",
+    "TreeFit",
+    "align",
+    "align_pairs",
+    "alignment_log_likelihood",
+    "ancestral_chain",
+    "backend",
+    "best_alignments",
+    "count_best_alignments",
+    "distances",
+    "fit",
+    "fit_pairs",
+    "fit_tree",
+    "homology_test",
+    "load_model",
+    "log_likelihood",
+    "neighbor_joining",
+    "posterior",
+    "read_paml",
+    "read_sequences",
+    "read_trees",
+    "reconstruct",
+    "save_model",
+    "score_matrix",
+    "score_pairs",
+    "search",
+    "simulate",
+    "simulate_pair",
+    "tree_log_likelihood",
+]

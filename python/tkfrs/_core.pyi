@@ -10,6 +10,25 @@ from ._sequences.pairs import CoreBatch
 _Packed: TypeAlias = tuple[Codes, Integers]
 _Run: TypeAlias = tuple[int, float, Callable[[int], object] | None]
 
+__all__ = [
+    "Band",
+    "ChainPaths",
+    "Cuts",
+    "Graph",
+    "Kernel",
+    "Leaves",
+    "Names",
+    "OverLimit",
+    "PairModel",
+    "Searches",
+    "__version__",
+    "align",
+    "backend",
+    "backends",
+    "cores",
+    "log_weights",
+    "table_rows",
+]
 __version__: str
 
 class OverLimit(Exception): ...

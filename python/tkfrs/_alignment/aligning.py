@@ -57,7 +57,10 @@ def alignments(
     if one_of("method", method, METHODS) == "bishop-thompson" and not isinstance(
         source.model, BishopThompson
     ):
-        raise InputError("the method 'bishop-thompson' is that paper's traceback, and needs its model")
+        raise InputError(
+            "the method 'bishop-thompson' is that paper's traceback, and "
+            "needs its model, or the recipe 'bishop-thompson'"
+        )
     ids = batch.queries.plain.names("a"), batch.targets.plain.names("b")
     at_once = 256 * runner.threads
     for block in batch.blocks(at_once):

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._arrays import Floats
-from .._errors import InputError
+from .._errors import InputError, number
 from .._estimation.objective import Problem, space_of
 from .._estimation.recipe import Recipe, check_alphabet, recipe_for
 from .._estimation.solve import all_peaks
@@ -44,7 +44,7 @@ class Source:
         if not isinstance(model, Recipe | str):
             check_alphabet(alphabet, compile_model(model, t).model)
             return cls(model, t)
-        if t != 1:
+        if number("t", t) != 1:
             raise InputError(f"a recipe fits the time along with the rates, so t must stay 1, not {t!r}")
         recipe = recipe_for(model, alphabet, *inputs)
         recipe._check_identified(())

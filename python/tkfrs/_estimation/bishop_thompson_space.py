@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._arrays import Floats, Integers
+from .._arrays import Flags, Floats, Integers
 from .._models.compiled import BISHOP_THOMPSON_TERMS, bishop_thompson_tables
 from .._models.evolution import BishopThompson, Model
 from .recipe import Recipe
-from .space import LOG_RANGE, SMALLEST, Coordinate, Factors, Space, logarithm
+from .space import DISTANCE_CAP, LOG_RANGE, SMALLEST, Coordinate, Factors, Space, logarithm
 
 
 class BishopThompsonSpace(Space):
@@ -46,6 +46,11 @@ class BishopThompsonSpace(Space):
         p = q / second if self.gaps_at is None else second
         return q, np.minimum(p, np.maximum(1 - 3 * q, SMALLEST) / 2 * (1 - 1e-9))
 
+    def at_cap(self, point: Floats) -> Flags:
+        # Also where an unchanged base is no likelier than a changed one.
+        q, p = self._q_and_p(point)
+        return np.logical_or(super().at_cap(point), 1 - 3 * q - 2 * p <= q + 1e-6)
+
     def factors(self, point: Floats, rows: Integers) -> Factors:
         outside = np.broadcast_to(
             np.exp(BISHOP_THOMPSON_TERMS[1][: self._letters]), (*point.shape[:-1], self._letters)
@@ -57,7 +62,11 @@ class BishopThompsonSpace(Space):
 
     def estimates(self, point: Floats, rows: Integers) -> dict[str, Floats]:
         q, p = self._q_and_p(point)
-        return {"distance": -0.75 * np.log1p(-np.minimum(4 * q, 1 - 1e-16)), "q": q, "w": q / p}
+        return {
+            "distance": -0.75 * np.log1p(-np.minimum(4 * q, -np.expm1(-DISTANCE_CAP / 0.75))),
+            "q": q,
+            "w": q / p,
+        }
 
     def models(self, point: Floats, rows: Integers) -> list[Model]:
         found = self.estimates(point, rows)

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import io
-import pickle
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, overload
@@ -39,6 +37,17 @@ DISTANCE_FORMATS = ("tsv", "phylip", "npy")
 DISTANCE_HEADER = ("query", "target", "distance", "standard_error", "status")
 
 
+def _described(prior: object) -> str:
+    """Words for a prior that are the same in another process, and another release."""
+    name = getattr(prior, "__qualname__", None)
+    words = repr(prior) if name is None else f"{prior.__module__}.{name}"
+    if "<" in words:
+        raise InputError(
+            f"a run directory needs a prior that is a named function or a dataclass, not {words}"
+        )
+    return words
+
+
 @dataclass(frozen=True)
 class _Fitting(Work):
     recipe: Recipe
@@ -53,16 +62,12 @@ class _Fitting(Work):
         recipe, work = self.recipe, {"work": "distances", "tolerance": self.tolerance}
         if recipe.name:
             return {**work, "recipe": recipe.name, "alphabet": recipe.model._alphabet.name}
-        try:
-            prior = hashlib.sha256(pickle.dumps(recipe.prior, protocol=4)).hexdigest()
-        except (pickle.PicklingError, AttributeError, TypeError):
-            raise InputError("a run directory needs a prior that can be pickled, so not a lambda") from None
         return {
             **work,
             "model": model_to_json(recipe.model),
             "free": list(recipe.free),
             "tied": list(recipe.tied),
-            "prior": prior,
+            "prior": _described(recipe.prior),
         }
 
     def __call__(self, batch: Batch, runner: Runner) -> Arrays:

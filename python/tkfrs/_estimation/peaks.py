@@ -11,7 +11,6 @@ import numpy as np
 from .._arrays import Flags, Floats, Integers
 from .climb import Bounds, climb, put, restricted
 from .objective import Evaluation, Objective
-from .space import LOG_RANGE
 
 Method: TypeAlias = Literal["sum", "direct", "indirect"]
 METHODS = ("sum", "direct", "indirect")
@@ -140,7 +139,7 @@ def _saturated(
     place = objective.space.distance_at
     if place is None:
         return np.zeros(len(point), dtype=bool)
-    saturated: Flags = point[:, place] >= LOG_RANGE[1] - 1e-9
+    saturated = objective.space.at_cap(point) & ~held
     # Similar lengths alone are worth less than this, so a pair above it has evidence in its letters.
     doubtful = (
         np.zeros(0, np.int64) if log_odds is None else np.flatnonzero((log_odds < 30) & ~saturated & ~held)
@@ -160,8 +159,10 @@ def _saturated(
 def _bounds(objective: Objective, held: Mapping[int, float]) -> Bounds:
     space, pairs = objective.space, objective.pairs
     lower, upper = (np.tile(space.column(side), (len(pairs), 1)) for side in ("lower", "upper"))
-    # Identical sequences are at distance 0 whatever a prior says, and so is a pair with one kind of letter.
-    identical, one_letter = pairs.identical(), np.count_nonzero(np.add(*pairs.letter_counts), -1) <= 1
+    # Identical sequences are at distance 0 whatever a prior says, and so are two runs of one residue.
+    counts, plain = np.add(*pairs.letter_counts), len(objective.recipe.model._alphabet.residues)
+    one_letter = (counts[:, :plain].max(-1) == counts.sum(-1)) & (np.minimum(*pairs.lengths) > 0)
+    identical = pairs.identical()
     for place, rows in ((space.distance_at, identical | one_letter), (space.gaps_at, identical)):
         if place is not None:
             upper[rows, place] = lower[rows, place]
@@ -239,6 +240,8 @@ def find_peaks(
 
     saturated = np.zeros(len(rows), dtype=bool)
     if errors:
+        # Coordinates that can move together along a ridge are no more settled than a flat one.
+        interior &= (directions**2 * (sizes < _FLAT)[:, None]).sum(-1) < 0.01
         place = space.distance_at or 0
         log_odds = None if unrelated is None else found.log_likelihood - unrelated
         saturated = _saturated(

@@ -80,6 +80,8 @@ class Recipe:
 
     def __post_init__(self) -> None:
         free = parameter_names("free", self.free, checked_model(self.model))
+        if self.tied and isinstance(self.model, BishopThompson):
+            raise InputError("BishopThompson has nothing that can be tied")
         tied = parameter_names("tied", self.tied, self.model)
         vars(self).update(free=free, tied=tied)
         if not free:
@@ -108,14 +110,12 @@ class Recipe:
         ):
             return
         substitution, kind = self.model.substitution, type(self.model.substitution).__name__
-        if isinstance(substitution, JC69 | F81):
-            cause = f"under {kind} a pair shows only how many sites differ"
-        elif (
-            isinstance(substitution, K80)
-            and "kappa" in self.free
-            and not {"kappa", "gamma_shape"} & set(shared)
-        ):
-            cause = "under K80 a pair shows only its transitions and its transversions, and kappa is free too"
+        # What a pair can show depends on the numbers, whatever the model's name.
+        equal_freqs = len(set(substitution.freqs)) == 1 and "freqs" not in (*self.free, *self.tied)
+        if len(set(substitution._pair_rates())) == 1 and "kappa" not in self.free:
+            cause = f"under {kind} with equal rates a pair shows only how many sites differ"
+        elif equal_freqs and "kappa" in self.free and not {"kappa", "gamma_shape"} & set(shared):
+            cause = "with equal frequencies a pair shows only two kinds of change, and kappa is free too"
         else:
             return
         raise InputError(

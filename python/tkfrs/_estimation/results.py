@@ -98,6 +98,8 @@ class Fits(_Fitted):
         return len(self.log_likelihood)
 
     def __getitem__(self, index: int) -> Fit:
+        if isinstance(index, slice):
+            raise TypeError("Fits takes the number of one pair; for several, slice its arrays")
         row = range(len(self))[operator.index(index)]
         estimates, errors = (
             FrozenDict((name, float(values[row])) for name, values in each.items())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Integers
+from .._arrays import Flags, Floats, Integers
 from .._models.evolution import Model
 
 #: The largest distance, in substitutions a site. It is what a saturated pair is given.
@@ -78,6 +78,10 @@ class Space(ABC):
 
     @abstractmethod
     def models(self, point: Floats, rows: Integers) -> list[Model]: ...
+
+    def at_cap(self, point: Floats) -> Flags:
+        """Whether a point lies where the model has given up on homology."""
+        return np.greater(point[:, self.distance_at or 0], LOG_RANGE[1] - 1e-9)
 
     def log_unrelated(
         self, point: Floats, rows: Integers, lengths: tuple[Integers, Integers]

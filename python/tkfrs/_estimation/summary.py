@@ -42,7 +42,9 @@ def summarize(space: Space, solution: Solution) -> Summary:
     zero = (elasticity * vanished[:, None]).sum(-1) > 0.5
     names = list(around)
     own = np.array([[name == each.name for each in space.coordinates] for name in names])
-    unknown = np.any(((np.abs(elasticity) > 0.5) | own) & (~peaks.interior & ~at_lower)[:, None], -1) & ~zero
+    open_ended = ((np.abs(elasticity) > 0.05) | own) & (~peaks.interior & ~at_lower)[:, None]
+    unknown = np.any(open_ended | ((elasticity < -0.5) & vanished[:, None]), -1) & ~zero
+    estimates[np.abs(estimates - DISTANCE_CAP) < 1e-9] = DISTANCE_CAP
     distance = names.index("distance")
     saturated = peaks.saturated
     zero[saturated, distance], unknown[saturated, distance] = False, True

@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import _core
 from .._arrays import Floats, Integers
-from .._memory import threads_that_fit
 
 #: Numbers, or names and the place of each row's name among them.
 Column: TypeAlias = "Floats | tuple[_core.Names, Integers]"
@@ -42,7 +41,7 @@ class Table:
     """One header line, and then rows."""
 
     def __init__(self, stream: BinaryIO, header: Iterable[str], threads: int = 1) -> None:
-        self._stream, self._threads = stream, threads_that_fit(threads)
+        self._stream, self._threads = stream, threads
         stream.write("\t".join(header).encode() + b"\n")
 
     def write(self, columns: Sequence[Column]) -> None:

@@ -78,7 +78,7 @@ class Indels(NamedTuple):
         for bit in range(int(steps.max(initial=0)).bit_length()):
             taken = (steps >> bit) & 1 == 1
             moved = (state[..., :, None] * power).sum(-2)
-            largest = moved.max(-1)
+            largest = np.maximum(moved.max(-1), np.finfo(float).tiny)
             state = np.where(taken[..., None], moved / largest[..., None], state)
             log_state = np.where(taken, log_state + log_power + np.log(largest), log_state)
             power = (power[..., :, :, None] * power[..., None, :, :]).sum(-2)

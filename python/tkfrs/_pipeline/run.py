@@ -8,8 +8,7 @@ from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING
 
 from .._limits import MEMORY
-from .._memory import threads_that_fit
-from .._runtime import Progress, Runner, running, thread_count
+from .._runtime import Progress, Runner, running
 from .._scoring.blocks import Batch, Block
 from .directory import Folder, RunDirectory, open_run
 from .executors import check_executor, dispatch
@@ -95,7 +94,7 @@ def run_blocks(
         # The executor is what runs blocks side by side.
         threads = 1 if threads is None else threads
     with contextlib.ExitStack() as stack:
-        runner = stack.enter_context(running(threads_that_fit(thread_count(threads)), progress, len(batch)))
+        runner = stack.enter_context(running(threads, progress, len(batch)))
         if executor is None and run_directory is None:
             yield local_blocks(work, batch, runner)
             return

@@ -35,6 +35,8 @@ def file_axes(path: str) -> Axes:
     """Axes for `save`, which need no display. Ask before the work, so that a bad name costs nothing."""
     if Path(path).suffix.lower()[1:] not in _FORMATS:
         raise InputError(f"{path}: a plot's name must end in .{', .'.join(_FORMATS)}")
+    if not Path(path).parent.is_dir():
+        raise InputError(f"{path}: cannot be written: its folder does not exist")
     _require_matplotlib()
     from matplotlib.figure import Figure
 

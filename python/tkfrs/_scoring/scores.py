@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Floats
+from .._errors import checked_tolerance
 from .._limits import CELLS, MEMORY
 from .._models.compiled import Compiled, compile_model
 from .._models.evolution import Model
@@ -35,9 +36,13 @@ def _quick_codes(sequence: SequenceLike, compiled: Compiled) -> bytes | None:
     return codes if letters.isalpha() and INVALID not in codes else None
 
 
+def _work(model: Model, t: float, tolerance: float | None) -> Scoring:
+    return Scoring(model, t, tolerance=checked_tolerance(tolerance))
+
+
 def _paired(
     compiled: Compiled,
-    t: float,
+    work: Scoring,
     firsts: Sequences,
     seconds: Sequences,
     statistic: str,
@@ -48,7 +53,7 @@ def _paired(
     batch = Batch(compiled.encode(firsts), compiled.encode(seconds), "paired")
     scores = terms(compiled, statistic, batch.queries, second=False)
     scores += terms(compiled, statistic, batch.targets, second=True)
-    with run_blocks(Scoring(compiled.model, t), batch, threads=threads, progress=progress) as blocks:
+    with run_blocks(work, batch, threads=threads, progress=progress) as blocks:
         for block, arrays in blocks:
             scores[block.start : block.stop] += arrays["log_weight"]
     return scores
@@ -61,14 +66,16 @@ def log_likelihood(
     *,
     t: float = 1.0,
     conditional: bool = False,
+    tolerance: float | None = None,
     threads: int | None = None,
 ) -> float:
     """ln P(a, b) at time `t`, summed over all alignments; with `conditional`, ln P(b | a).
 
-    A long pair is shared among `threads`.
+    A long pair is shared among `threads`. With a `tolerance` it skips cells that are estimated, not
+    proven, to add less than that to the result.
     """
     compiled = compile_model(model, t)
-    if not conditional and compiled.indels is not None:
+    if not conditional and tolerance is None and compiled.indels is not None:
         # A short, clean pair goes straight to the core: setting up a batch would take longer than the work.
         first, second = _quick_codes(a, compiled), _quick_codes(b, compiled)
         if first is not None and second is not None:
@@ -78,7 +85,15 @@ def log_likelihood(
             return (first_sum + compiled.log_end / 2) + (second_sum + compiled.log_end / 2) + weight
     statistic = "conditional" if conditional else "log_likelihood"
     return float(
-        _paired(compiled, t, Sequences.one(a, "a"), Sequences.one(b, "b"), statistic, threads, False)[0]
+        _paired(
+            compiled,
+            _work(model, t, tolerance),
+            Sequences.one(a, "a"),
+            Sequences.one(b, "b"),
+            statistic,
+            threads,
+            False,
+        )[0]
     )
 
 
@@ -89,6 +104,7 @@ def score_pairs(
     *,
     statistic: Statistic = "log_likelihood",
     t: float = 1.0,
+    tolerance: float | None = None,
     threads: int | None = None,
     progress: Progress = False,
 ) -> Floats:
@@ -98,7 +114,7 @@ def score_pairs(
     ln P(a, b) − ln P(a) − ln P(b): the evidence that the two are related.
     """
     lists = Sequences.many(firsts, "firsts"), Sequences.many(seconds, "seconds")
-    return _paired(compile_model(model, t), t, *lists, statistic, threads, progress)
+    return _paired(compile_model(model, t), _work(model, t, tolerance), *lists, statistic, threads, progress)
 
 
 def score_matrix(
@@ -108,6 +124,7 @@ def score_matrix(
     model: Model,
     statistic: Statistic = "log_likelihood",
     t: float = 1.0,
+    tolerance: float | None = None,
     threads: int | None = None,
     progress: Progress = False,
     executor: Executor | None = None,
@@ -135,7 +152,7 @@ def score_matrix(
         compiled, statistic, columns, second=True
     )
     with run_blocks(
-        Scoring(compiled.model, t),
+        _work(model, t, tolerance),
         batch,
         threads=threads,
         progress=progress,

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Integers
-from .._errors import InputError, whole_number
+from .._errors import InputError, checked_tolerance, whole_number
 from .._io.text import Source
 from .._models.compiled import Compiled, compile_model
 from .._models.evolution import Model
@@ -117,6 +117,7 @@ def search(
     threshold: float | None = None,
     strand: Strand = "forward",
     t: float = 1.0,
+    tolerance: float | None = None,
     threads: int | None = None,
     progress: Progress = False,
     executor: Executor | None = None,
@@ -132,7 +133,10 @@ def search(
     check_strand(compiled, strand)
     thread_count(threads)
     encoded = compiled.encode(Sequences.many(queries, "queries"))
-    best, work = Best(len(encoded), top, threshold), Scoring(compiled.model, t, strand)
+    best, work = (
+        Best(len(encoded), top, threshold),
+        Scoring(compiled.model, t, strand, checked_tolerance(tolerance)),
+    )
     with streamed_progress(progress) as report:
         for (chunk,) in chunks(Stream.of(targets, "targets")):
             batch, names = Batch(encoded, compiled.encode(chunk), "across"), chunk.names()

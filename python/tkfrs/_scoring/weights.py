@@ -32,10 +32,12 @@ class Scoring(Work):
     model: Model
     t: float
     strand: Strand = "forward"
+    tolerance: float | None = None
 
     def settings(self) -> dict[str, object]:
         model = json.loads(model_to_json(self.model))["model"]
-        return {"work": "score", "model": model, "t": float(self.t), "strand": self.strand}
+        approximate = {} if self.tolerance is None else {"tolerance": self.tolerance}
+        return {"work": "score", "model": model, "t": float(self.t), "strand": self.strand, **approximate}
 
     def __call__(self, batch: Batch, runner: Runner) -> Arrays:
         if self.strand == "forward":
@@ -49,6 +51,7 @@ class Scoring(Work):
 
     def _weights(self, batch: Batch, targets: Encoded, runner: Runner) -> Floats:
         queries, pairs, kernel = batch.queries, len(batch), compile_model(self.model, self.t).kernel
+        kernel = kernel if self.tolerance is None else kernel.within(self.tolerance)
         longest = queries.longest + targets.longest
         work = f"scoring sequences of {longest:,} residues in all"
         MEMORY.check(BYTES_A_RESIDUE / 4 * longest, work)

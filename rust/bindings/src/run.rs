@@ -62,7 +62,7 @@ impl Run<'_> {
         result.map_err(|error| match error {
             Error::Stopped => PyKeyboardInterrupt::new_err(()),
             Error::Impossible => InputError::new_err(
-                "the sequences cannot be aligned, because the model gives them probability 0 (is t zero?)",
+                "the sequences cannot be aligned, because the model gives them probability 0, or its rates times t are below 1e-140",
             ),
             Error::Memory(bytes) => OverLimit::new_err(bytes),
         })

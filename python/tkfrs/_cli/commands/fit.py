@@ -5,6 +5,7 @@ Writes one row a pair: each estimate, its standard error (NAME_se), the log-like
 
 import argparse
 import contextlib
+from pathlib import Path
 
 import numpy as np
 
@@ -48,6 +49,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     axes = args.plot and file_axes(args.plot)
+    if args.save_model and Path(args.save_model).resolve() == Path(args.output or "-").resolve():
+        raise InputError("--save-model and the table need different files")
     given = PairInput.read(args)
     recipe = recipe_from(args, given.alphabet)
     shared, batch = shared_names(recipe, args.shared), given.batch(recipe._encode)

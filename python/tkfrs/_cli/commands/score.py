@@ -11,7 +11,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from ..._core import Names
-from ..._errors import InputError
+from ..._errors import InputError, checked_tolerance
 from ..._io.output import open_output
 from ..._io.table import Column, Table, names, text_column
 from ..._models.compiled import compile_model
@@ -26,7 +26,7 @@ from ..._scoring.strands import STRANDS, check_strand
 from ..._scoring.weights import Scoring
 from ..inputs import add_pair_inputs, announce, shows_progress
 from ..model_flags import add_model_flags, model_from
-from ..options import add_output, add_threads
+from ..options import add_output, add_threads, add_tolerance
 from ..pipeline_flags import add_pipeline_flags, executor_from
 from ..streamed_inputs import StreamedInput
 
@@ -36,6 +36,7 @@ _SIGNS = Names([b"+", b"-"])
 def configure(parser: argparse.ArgumentParser) -> None:
     add_pair_inputs(parser)
     parser.add_argument("--conditional", action="store_true", help="add a column with ln P(target | query)")
+    add_tolerance(parser)
     add_output(parser)
     add_threads(parser)
     add = parser.add_argument_group(
@@ -96,7 +97,10 @@ def run(args: argparse.Namespace) -> None:
     header = ["query", "target", *statistics, *([] if args.strand == "forward" else ["strand"])]
     across = args.targets is not None and not args.paired
     searching = args.top is not None or (across and args.threshold is not None)
-    work, threads = Scoring(compiled.model, args.time, args.strand), thread_count(args.threads)
+    work, threads = (
+        Scoring(compiled.model, args.time, args.strand, checked_tolerance(args.tolerance)),
+        thread_count(args.threads),
+    )
 
     with (
         open_output(args.output) as stream,

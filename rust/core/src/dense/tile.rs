@@ -194,11 +194,13 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
     let first_bits = (strip.scale - scale).max(zero.splat(-1000.0));
     let (first_factor, second_factor) = (first_bits.exp2(), (strip.scale - scale - first_bits).exp2());
     let kept = &mut strip.down[..R::COLUMNS * R::Down::LEN];
-    let mut down = [R::Down::filled(zero); MOST_COLUMNS];
-    for column in 0..R::COLUMNS {
-        for state in 0..R::Down::LEN {
-            down[column].as_mut()[state] = kept[column * R::Down::LEN + state] * first_factor * second_factor;
-        }
+    for value in kept.iter_mut() {
+        *value = *value * first_factor * second_factor;
+    }
+    let mut local = [zero; MOST_COLUMNS];
+    let local = &mut local[..R::COLUMNS];
+    if R::Down::LEN == 1 {
+        local.copy_from_slice(kept);
     }
     let edge_factor = (edge_scale - scale).exp2();
 
@@ -207,6 +209,12 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
     for step in 0..letters.len() / rows {
         let (letters, edge) =
             (&letters[step * rows..][..rows], &mut edge[step * rows * width..][..rows * width]);
+        // More states than registers are best left in memory, where the compiler would copy them about.
+        let kept = if R::Down::LEN > 1 {
+            &mut std::hint::black_box(&mut *kept)[..R::COLUMNS * R::Down::LEN]
+        } else {
+            &mut *local
+        };
         let mut weights = [letters[0].row(profile, slots); ROW_STEP];
         let mut across = [R::Across::filled(zero); ROW_STEP];
         for row in 0..rows {
@@ -219,8 +227,11 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
         // Written out, because the values stay in registers only if the loop is unrolled.
         macro_rules! columns {
             ($($column:literal)*) => {$(if const { $column < R::COLUMNS } {
+                let kept = &mut kept[$column * R::Down::LEN..][..R::Down::LEN];
+                let mut down = R::Down::filled(zero);
+                down.as_mut().copy_from_slice(kept);
                 for row in 0..rows {
-                    let (across, down) = (&mut across[row], &mut down[$column]);
+                    let (across, down) = (&mut across[row], &mut down);
                     let start = if R::FLANKED { across.as_ref()[states] * starts[$column] } else { zero };
                     recursion.cell(#[inline(always)] |class| L::weight(zero, weights[row], class * R::COLUMNS + $column), start, across, down);
                     if R::FLANKED {
@@ -228,6 +239,7 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
                         ends[$column] = R::Combine::mul_plus(down.as_ref()[0], end, ends[$column]);
                     }
                 }
+                kept.copy_from_slice(down.as_ref());
             })*};
         }
         columns!(0 1 2 3 4 5 6 7 8 9 10 11);
@@ -238,15 +250,13 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
         }
     }
 
-    for column in 0..R::COLUMNS {
-        for state in 0..R::Down::LEN {
-            kept[column * R::Down::LEN + state] = down[column].as_ref()[state];
-        }
-        if R::FLANKED {
-            strip.ends[column] = ends[column];
-        }
+    if R::Down::LEN == 1 {
+        kept.copy_from_slice(local);
+    }
+    if R::FLANKED {
+        strip.ends[..R::COLUMNS].copy_from_slice(&ends[..R::COLUMNS]);
     }
     strip.scale = scale;
-    strip.level = scale + down[R::COLUMNS - 1].as_ref()[0].exponent();
+    strip.level = scale + kept[(R::COLUMNS - 1) * R::Down::LEN].exponent();
     (scales[0], scales[1]) = (scale, strip.level);
 }
