@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,14 +21,16 @@ from accuracy_cases import matched
 from accuracy_peers import peer_rows
 
 DISTANCES = (0.1, 0.25, 0.5, 0.75)
+SHAPE = 1
+OTHER_SHAPES = (0.5, 2, None)
 #: The simulator's substitution model, the same in its own words (bases in the order TCAG), and a length.
 SETTINGS = {
     "dna": (
-        tkfrs.HKY85(4, (0.3, 0.2, 0.2, 0.3), gamma_shape=1),
+        tkfrs.HKY85(4, (0.3, 0.2, 0.2, 0.3), gamma_shape=SHAPE),
         "NUCLEOTIDE 1\n[MODEL] model [submodel] HKY 4 [statefreq] 0.3 0.2 0.3 0.2",
         600,
     ),
-    "protein": (tkfrs.WAG(gamma_shape=1), "AMINOACID 1\n[MODEL] model [submodel] WAG", 300),
+    "protein": (tkfrs.WAG(gamma_shape=SHAPE), "AMINOACID 1\n[MODEL] model [submodel] WAG", 300),
 }
 
 
@@ -37,14 +40,14 @@ def recipe_with(substitution: tkfrs.HKY85 | tkfrs.WAG) -> tkfrs.Recipe:
     return tkfrs.Recipe(model, ["distance", "mu_t"], tied=["lambda_t"])
 
 
-def simulated(kind: str, distance: float, count: int) -> list[tuple[str, str]]:
+def simulated(kind: str, distance: float, count: int, shape: float | None = SHAPE) -> list[tuple[str, str]]:
     """True alignments. A gap comes for every 10 substitutions, of power-law length up to 50."""
     if not shutil.which("indelible"):
         sys.exit("indelible is absent: install Debian's package of that name")
-    substitution, words, length = SETTINGS[kind]
+    _, words, length = SETTINGS[kind]
     # INDELible 1.03 does not take the digit 9 in a number of repetitions.
     asked = next(each for each in itertools.count(count) if "9" not in str(each))
-    control = f"""[TYPE] {words} [rates] 0 {substitution.gamma_shape} 0
+    control = f"""[TYPE] {words} [rates] 0 {shape or 0} 0
         [indelmodel] POW 1.7 50 [indelrate] 0.05
         [TREE] tree (a:{distance / 2},b:{distance / 2});
         [PARTITIONS] part [tree model {length}]
@@ -80,44 +83,52 @@ def aligned_distances(kind: str, alignments: list[tuple[str, ...]]) -> list[floa
     return list(map(one, alignments))
 
 
-def estimates(kind: str, truths: list[tuple[str, str]], whole: bool, count: int) -> dict[str, np.ndarray]:
-    """Only the first two rows take all of `truths`: the large errors of the others show in fewer pairs."""
+def ungapped(truths: list[tuple[str, str]]) -> list[list[str]]:
+    return [[row.replace("-", "") for row in rows] for rows in truths]
+
+
+def fitted(kind: str, truths: list[tuple[str, str]], recipe: tkfrs.Recipe | str) -> np.ndarray:
+    lists = zip(*ungapped(truths), strict=True)
+    return tkfrs.fit_pairs(*lists, recipe, alphabet=kind, threads=1).estimates["distance"]
+
+
+def estimates(
+    kind: str, distance: float, whole: bool, count: int, only_default: bool
+) -> Iterator[tuple[str, Sequence[float]]]:
+    """Only the first three rows take all the pairs: the large errors of the others show in fewer."""
     substitution, few = SETTINGS[kind][0], max(count // 4, 2)
-    pairs = [[row.replace("-", "") for row in rows] for rows in truths]
-
-    def fitted(recipe: tkfrs.Recipe | str, first: int | None = None) -> np.ndarray:
-        lists = zip(*pairs[:first], strict=True)
-        return tkfrs.fit_pairs(*lists, recipe, alphabet=kind, threads=1).estimates["distance"]
-
-    found = {
-        "true alignment": aligned_distances(kind, truths),
-        "tkfrs, given the model": fitted(recipe_with(substitution)),
-    }
-    for peer in ("MUSCLE 5", "Needleman-Wunsch"):
-        found[f"{peer}, then the model"] = aligned_distances(
-            kind, [peer_rows(peer, *pair, kind == "protein") for pair in pairs[:count]]
-        )
-    found["tkfrs, default"] = fitted("trained-1", few)
-    for shape in (0.5, 2, None) if whole else ():
-        found[f"tkfrs, given shape {shape}"] = fitted(
-            recipe_with(replace(substitution, gamma_shape=shape)), few
-        )
-    return found
+    # Fewer substitutions need more pairs for the same precision.
+    truths = simulated(kind, distance, round(count * DISTANCES[-1] / distance))
+    if not whole:
+        truths = [(a, truncated(b, left=number % 2 == 0)) for number, (a, b) in enumerate(truths)]
+    yield "true alignment", aligned_distances(kind, truths)
+    yield "tkfrs, default", fitted(kind, truths, "trained-1")
+    if not only_default:
+        yield "tkfrs, given the model", fitted(kind, truths, recipe_with(substitution))
+        for peer in ("MUSCLE 5", "Needleman-Wunsch"):
+            alignments = [peer_rows(peer, *pair, kind == "protein") for pair in ungapped(truths[:count])]
+            yield f"{peer}, then the model", aligned_distances(kind, alignments)
+        for shape in OTHER_SHAPES if whole else ():
+            recipe = recipe_with(replace(substitution, gamma_shape=shape))
+            yield f"tkfrs, given shape {shape}", fitted(kind, truths[:few], recipe)
+    # The default assumes the very shape of the pairs above, so it also meets pairs that have another.
+    for shape in OTHER_SHAPES if whole else ():
+        others = simulated(kind, distance, max(count // 2, 2), shape)
+        yield f"tkfrs, default, true shape {shape}", fitted(kind, others, "trained-1")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=60, help="at the largest distance (default: 60)")
-    count = parser.parse_args().pairs
+    parser.add_argument("--only-default", action="store_true", help="skip the peers and the given models")
+    arguments = parser.parse_args()
     for kind in SETTINGS:
         for whole in (True, False):
             table = {}
             for distance in DISTANCES:
-                # Fewer substitutions need more pairs for the same precision.
-                truths = simulated(kind, distance, round(count * DISTANCES[-1] / distance))
-                if not whole:
-                    truths = [(a, truncated(b, left=number % 2 == 0)) for number, (a, b) in enumerate(truths)]
-                for method, values in estimates(kind, truths, whole, count).items():
+                for method, values in estimates(
+                    kind, distance, whole, arguments.pairs, arguments.only_default
+                ):
                     errors = 100 * (np.array(values) / distance - 1)
                     cell = f"{errors.mean():+8.1f} ±{errors.std(ddof=1) / len(errors) ** 0.5:4.1f}"
                     table[method] = table.get(method, "") + cell

@@ -18,21 +18,32 @@ def sequences(name):
     return [each.sequence for each in tkfrs.read_sequences(data(name))]
 
 
-def test_the_numbers_never_change():
+def part(alphabet, aligning):
+    recipe = tkfrs.Recipe.named("trained-1", alphabet)
+    return recipe._for_aligning() if aligning else recipe
+
+
+@pytest.mark.parametrize(
+    ("aligning", "rates", "shapes"),
+    [(False, (1, 1, 1, 1), (1, 1)), (True, (1.896, 0.2654, 1.479, 0.3123), (4, 8.156))],
+    ids=["estimating", "aligning"],
+)
+def test_the_numbers_never_change(aligning, rates, shapes):
     """A better recipe gets a new name. Do not edit these."""
-    dna, protein = (tkfrs.Recipe.named("trained-1", alphabet) for alphabet in ("dna", "protein"))
+    dna, protein = part("dna", aligning), part("protein", aligning)
+    assert (dna.model.substitution_rate, protein.model.substitution_rate) == (0.4, 1.2)
     assert [dataclasses.astuple(each) for each in dna.model.classes] == [
-        (0.8433, 0.213, 1.896),
-        (0.1567, 0.88, 0.2654),
+        (0.8433, 0.213, rates[0]),
+        (0.1567, 0.88, rates[1]),
     ]
-    assert dna.model.substitution == tkfrs.HKY85(2.407, [0.25] * 4, gamma_shape=4)
+    assert dna.model.substitution == tkfrs.HKY85(2.407, [0.25] * 4, gamma_shape=shapes[0])
     assert dna.model.flanks == tkfrs.Flanks(0.2881, 0.99)
     assert (dna.free, dna.tied) == (("distance", "mu_t", "flanks", "kappa"), ("lambda_t", "freqs"))
 
     classes = [dataclasses.astuple(each) for each in protein.model.classes]
-    assert classes == [(0.8747, 0.6109, 1.479), (0.1253, 0.9199, 0.3123)]
+    assert classes == [(0.8747, 0.6109, rates[2]), (0.1253, 0.9199, rates[3])]
     assert (protein.model.substitution.gamma_shape, protein.model.flanks) == (
-        8.156,
+        shapes[1],
         tkfrs.Flanks(0.2064, 0.9871),
     )
     assert (protein.free, protein.tied) == (("distance", "mu_t", "flanks"), ("lambda_t",))
@@ -46,7 +57,8 @@ def test_the_numbers_never_change():
     ("alphabet", "densities"),
     [("dna", [-24.1480382, -2.6283554, -15.4206557]), ("protein", [-10.7408797, -3.8279709, -22.6754723])],
 )
-def test_the_prior_never_changes(alphabet, densities):
+@pytest.mark.parametrize("aligning", [False, True])
+def test_the_prior_never_changes(alphabet, densities, aligning):
     estimates = {
         "distance": np.array([0.01, 0.5, 3]),
         "mu_t": np.array([0.01, 0.02, 0.1]),
@@ -54,8 +66,41 @@ def test_the_prior_never_changes(alphabet, densities):
         "flank_probability": np.array([0.2, 0.25, 0.3]),
         "flank_extension": np.array([0.9, 0.99, 0.999]),
     }
-    recipe = pickle.loads(pickle.dumps(tkfrs.Recipe.named("trained-1", alphabet)))
+    recipe = pickle.loads(pickle.dumps(part(alphabet, aligning)))
     np.testing.assert_allclose(recipe.prior(estimates), densities, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("alphabet", "file", "shape"),
+    [("dna", "dna_family.fasta", 4), ("protein", "protein_family.fasta", 8.156)],
+)
+def test_only_aligning_by_the_named_recipe_takes_the_aligning_part(alphabet, file, shape):
+    a, b = tkfrs.read_sequences(ROOT / "examples" / file)[:2]
+    named = tkfrs.Recipe.named("trained-1", alphabet)
+    forms = ["trained-1", named, pickle.loads(pickle.dumps(named))]
+    for recipe, expected in [
+        *((each, ("trained-1", shape)) for each in forms),
+        (dataclasses.replace(named), ("custom", 1)),
+    ]:
+        for result in (
+            tkfrs.align(a, b, recipe),
+            tkfrs.align_pairs([a], [b], recipe)[0],
+            tkfrs.posterior(a, b, recipe),
+        ):
+            assert (result.recipe, result.model.substitution.gamma_shape) == expected
+        assert tkfrs.fit(a, b, recipe).model.substitution.gamma_shape == 1
+
+
+@pytest.mark.parametrize(
+    "substitution",
+    [tkfrs.HKY85(4, (0.3, 0.2, 0.2, 0.3), gamma_shape=1), tkfrs.WAG(gamma_shape=1)],
+    ids=["dna", "protein"],
+)
+def test_default_distances_are_unbiased_under_gamma_rates(substitution):
+    truth = tkfrs.TKF92(0.01999, 0.02, 0.5, substitution, extension=0.7)
+    pairs = [tkfrs.simulate_pair(truth, root=400, seed=seed).sequences for seed in range(60)]
+    fits = tkfrs.fit_pairs(*zip(*pairs, strict=True), "trained-1")
+    assert fits.estimates["distance"].mean() == pytest.approx(0.5, rel=0.05)
 
 
 def splits(newick):

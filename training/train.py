@@ -1,6 +1,7 @@
 """Train the numbers of a default recipe on the training families: python training/train.py OUTPUT.json
 
 With --cross-validate it instead trains on each half of those families and marks the other half.
+The numbers are those that align; tkfrs/_estimation/trained.py derives from them those that estimate.
 It needs a C compiler, and the benchmarks' data and dependencies.
 """
 

@@ -46,7 +46,7 @@ class Source:
             return cls(model, t)
         if number("t", t) != 1:
             raise InputError(f"a recipe fits the time along with the rates, so t must stay 1, not {t!r}")
-        recipe = recipe_for(model, alphabet, *inputs)
+        recipe = recipe_for(model, alphabet, *inputs)._for_aligning()
         recipe._check_identified(())
         return cls(recipe.model, 1.0, recipe)
 

@@ -98,8 +98,16 @@ class Recipe:
 
     @classmethod
     def named(cls, name: str, alphabet: str) -> Recipe:
-        """A built-in recipe for "dna" or "protein". These never change from release to release."""
+        """A built-in recipe for "dna" or "protein". These never change from release to release.
+
+        "trained-1" has two parts. The fields show the one that estimates. Given the same recipe, `align`,
+        `align_pairs` and `posterior` take the other, whose rates are tuned for alignment. A copy made by
+        `dataclasses.replace` has no name, and is used as it stands.
+        """
         return _named(one_of("recipe", name, RECIPES), alphabet_named(alphabet))
+
+    def _for_aligning(self) -> Recipe:
+        return _named(self.name, self.model._alphabet, aligning=True) if self.name else self
 
     def _check_identified(self, shared: Sequence[str]) -> None:
         """Refuse a set of free names whose likelihood has a ridge in place of a peak."""
@@ -132,11 +140,11 @@ class Recipe:
 
 
 @cache
-def _named(name: str, alphabet: Alphabet) -> Recipe:
+def _named(name: str, alphabet: Alphabet, aligning: bool = False) -> Recipe:
     rates: Any = (0.0297, 0.03, 0.25, F81((0.25,) * 4)) if alphabet is DNA else (0.0297, 0.03, 0.7, LG())
     tied = ("lambda_t", "freqs") if alphabet is DNA else ("lambda_t",)
     if name == "trained-1":
-        recipe = Recipe(**trained_recipe_parts(alphabet))
+        recipe = Recipe(**trained_recipe_parts(alphabet, aligning))
     elif name == "tkf91":
         recipe = Recipe(TKF91(*rates), ("distance", "mu_t"), tied=tied)
     elif name == "tkf92":

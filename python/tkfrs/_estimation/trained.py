@@ -1,4 +1,8 @@
-"""The recipe "trained-1". training/train.py chose its numbers, and wrote them to trained-1.json."""
+"""The recipe "trained-1", in two parts: one aligns, and one estimates.
+
+training/train.py chose the numbers of the first, and wrote them to trained-1.json. The second differs only
+in how rates vary among sites.
+"""
 
 import json
 from collections.abc import Mapping
@@ -82,5 +86,10 @@ def recipe_parts(numbers: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def trained_recipe_parts(alphabet: Alphabet) -> dict[str, Any]:
-    return recipe_parts(json.loads(NUMBERS.read_text(encoding="utf-8"))[alphabet.name])
+def trained_recipe_parts(alphabet: Alphabet, aligning: bool) -> dict[str, Any]:
+    numbers = json.loads(NUMBERS.read_text(encoding="utf-8"))[alphabet.name]
+    if not aligning:
+        # The rates that align best bias distances by a quarter and more. The classes stay, for their gaps.
+        numbers["classes"] = [(weight, extension, 1.0) for weight, extension, _ in numbers["classes"]]
+        numbers["gamma_shape"] = 1.0
+    return recipe_parts(numbers)
