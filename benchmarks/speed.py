@@ -141,7 +141,9 @@ def tolerance() -> None:
     model = tkfrs.TKF91(0.005 * (1 - 1e-6), 0.005, 0.042)
     for length in (250_000, 1_000_000):
         pair = tkfrs.simulate_pair(model, root=length, seed=1).sequences
-        time = best_times({"one": partial(tkfrs.log_likelihood, *pair, model, tolerance=1e-6, threads=1)}, 2)["one"]
+        time = best_times({"one": partial(tkfrs.log_likelihood, *pair, model, tolerance=1e-6, threads=1)}, 2)[
+            "one"
+        ]
         print(f"{f'tolerance 1e-6, {length:,} at 95% identity':<44}{time:14.2f} s")
 
 

@@ -146,7 +146,8 @@ def test_a_batch_is_its_pairs(model, method):
 
 def test_a_posterior_is_a_value():
     found = tkfrs.posterior(MOUSE, OX, "tkf91")
-    assert (found.model, found.recipe) == (tkfrs.fit(MOUSE, OX).model, "tkf91")
+    assert found.recipe == "tkf91"
+    assert found.log_likelihood == pytest.approx(tkfrs.fit(MOUSE, OX).log_likelihood, abs=0.02)
     copy = pickle.loads(pickle.dumps(found))
     assert (copy.match != found.match).nnz == 0
     assert copy.sample(3, seed=5) == found.sample(3, seed=5) != found.sample(3, seed=6)

@@ -15,8 +15,6 @@ from numpy.typing import NDArray
 from .._arrays import Flags, Floats, Integers
 from .objective import Evaluation
 
-#: The search ends when a step promises less gain in log-likelihood than this.
-_GAIN = 2e-9
 _MOST_STEPS = 300
 
 
@@ -75,9 +73,11 @@ def climb(
     bounds: Bounds,
     centre: Floats,
     here: Evaluation,
+    gain: float,
 ) -> tuple[Floats, Evaluation]:
     """A local peak above each row of `point`, whose evaluation is `here`, and the evaluation there.
 
+    A search ends when a step promises less than `gain`.
     Far from `centre` the surface is flat in these coordinates, so a small gain does not end a search that
     is heading back towards it.
     """
@@ -101,7 +101,7 @@ def climb(
         returning = (
             (step * np.sign(centre - start) > 0.02) & (np.abs(centre - start) > 2) & (np.abs(gradient) > 1e-8)
         )
-        going = ((step * gradient).sum(-1) > _GAIN) | returning.any(-1)
+        going = ((step * gradient).sum(-1) > gain) | returning.any(-1)
         going &= (radius[active] > 1e-7) & np.isfinite(here.value[active])
         if not going.any():
             break

@@ -56,9 +56,15 @@ def all_peaks(
     """`find_peaks` of every group, and how many evaluations each pair took."""
     count, size = len(problem.pairs), len(space_of(problem.recipe, problem.pairs.take(slice(0))).coordinates)
     peaks, evaluations = Peaks.blank(count, size), np.zeros(count, np.int64)
+    # A fit that is wanted without errors is for aligning, which a tenth of a standard error does not change.
+    gain = 1e-8 if errors else 1e-2
     for group, objective in objectives(problem, runner):
         first = None if start is None else start[group]
-        put(peaks, group, find_peaks(objective, problem.method, held=held, start=first, errors=errors))
+        put(
+            peaks,
+            group,
+            find_peaks(objective, problem.method, held=held, start=first, errors=errors, gain=gain),
+        )
         evaluations[group] = objective.evaluations
         if runner.advance:
             runner.advance(len(group))

@@ -157,7 +157,7 @@ pub struct Memory {
 }
 
 /// Cells with a smaller share are left out while fitting. The parameters will move, so it is generous.
-const FITTING_SHARE: f64 = 1e-13;
+const FITTING_SHARE: f64 = 1e-12;
 
 impl Memory {
     /// The gradient of the sum within the remembered envelope, which is found afresh if `renew` or missing.
@@ -167,10 +167,13 @@ impl Memory {
             return of_sum(pair, envelope, None);
         }
         let (n, m) = (pair.a.len(), pair.b.len());
-        let rough = match Skipping::new(pair, tolerance)?.and_then(|skipping| skipping.envelope(1.0)) {
+        let rough = match Skipping::new(pair, tolerance)?
+            .and_then(|skipping| skipping.envelope(1.0))
+            .filter(|envelope| 20 * envelope.cells() < n * m)
+        {
             Some(envelope) => envelope,
             None => Survey::new(pair, false)?
-                .map_or_else(|| Envelope::whole(n, m), |survey| survey.envelope(32.0)),
+                .map_or_else(|| Envelope::whole(n, m), |survey| survey.envelope(28.0)),
         };
         let mut visited = Hull::new(n, m);
         // An envelope that has failed gets more room each time, and never shrinks.

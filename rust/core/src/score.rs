@@ -76,7 +76,8 @@ impl<'a> Scorer<'a> {
         }
         if let Some(safe) = self.tiling(a.len(), b.len()) {
             let tiling = wavefront::lowered(safe, a.len(), self.lanes);
-            let total = plan.run(*backend, &Wavefront { plan, tiling, a, b, lines: None, control })?;
+            let total =
+                plan.run(*backend, &Wavefront { plan, tiling, a, b, lines: None, envelope: None, control })?;
             return Ok(plan.log_weight(total, a.len() + b.len()));
         }
         if *backend == Backend::Reference || !forward::can_scale(plan.tables) {

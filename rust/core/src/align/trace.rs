@@ -72,6 +72,7 @@ fn walk(
     let (mut walkers, mut choices, mut waiting) = (Vec::<(usize, Position)>::new(), Vec::new(), count);
     for diagonal in (0..=last).rev() {
         lattice.load(diagonal)?;
+        lattice.expect_backward(diagonal);
         for i in lattice.rows(diagonal).rev().take(if waiting > 0 { usize::MAX } else { 0 }) {
             let j = diagonal - i;
             let share =

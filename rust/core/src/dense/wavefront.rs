@@ -3,6 +3,7 @@
 //! A *band* is `LANES` strips side by side. Lane k runs k tiles behind lane 0, so its left edge is what
 //! lane k − 1 has just finished. Threads take whole bands in order, and trail each other in the same way.
 
+use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicI32, AtomicU64, AtomicUsize};
@@ -12,6 +13,7 @@ use super::plan::{Plan, ROW_STEP, Sweep, Tiling};
 use super::profile::Profile;
 use super::tile::{Kernel, Strip, Tile};
 use crate::control::{self, Control, Result};
+use crate::lattice::envelope::Envelope;
 use crate::vector::Vector;
 use crate::wide::Wide;
 
@@ -47,6 +49,8 @@ pub struct Wavefront<'a> {
     pub a: &'a [u8],
     pub b: &'a [u8],
     pub lines: Option<Lines<'a>>,
+    /// Only the tiles that touch it are computed, on one thread. Flanks cannot go with it.
+    pub envelope: Option<&'a Envelope>,
     pub control: &'a Control,
 }
 
@@ -91,7 +95,8 @@ impl Sweep for Wavefront<'_> {
             total: Mutex::new(Wide::ZERO),
         };
         // Only a thread that is running takes a band, so no band waits for one that has not begun.
-        let helpers = if worth_threads(n, m) { control::threads().min(n / 2048) } else { 1 };
+        let helpers =
+            if worth_threads(n, m) && self.envelope.is_none() { control::threads().min(n / 2048) } else { 1 };
         control::map(helpers, |_| {
             zero.compiled(
                 #[inline(always)]
@@ -133,16 +138,19 @@ impl Bands<'_> {
             self.boundary.start(&mut strip, place);
             edge.fill(zero);
             edge[..4].fill(zero.splat(Wide::ZERO.exponent));
-            let mut ready = if band == 0 { self.tiles } else { 0 };
-            for step in 0..self.tiles + V::LANES {
+            let span = self.span(place(0)[0], place(V::LANES)[0]);
+            // Below the last band's span, the edge still holds what column 0 handed on.
+            let filled = if band == 0 { self.tiles } else { self.span(0, place(0)[0]).end };
+            let mut ready = if band == 0 || self.work.envelope.is_some() { self.tiles } else { 0 };
+            for step in span.start..span.end + V::LANES {
                 control.check()?;
                 while ready <= step && ready < self.tiles {
                     ready = self.wait_for(band - 1, ready)?;
                 }
-                let finished = step.checked_sub(V::LANES);
+                let finished = step.checked_sub(V::LANES).filter(|tile| *tile >= span.start);
                 shift(
                     &mut edge,
-                    stored(step).unwrap_or(nothing),
+                    stored(step).filter(|_| step < filled).unwrap_or(nothing),
                     finished.and_then(stored).unwrap_or(dropped),
                 );
                 if let Some(tile) =
@@ -168,6 +176,15 @@ impl Bands<'_> {
         }
     }
 
+    /// The tiles to compute for the columns from `first` to `end`.
+    fn span(&self, first: usize, end: usize) -> Range<usize> {
+        let Some(envelope) = self.work.envelope else { return 0..self.tiles };
+        let top = envelope.high().partition_point(|&high| (high as usize) < first);
+        let bottom = envelope.low().partition_point(|&low| low as usize <= end);
+        (top + self.padding) / self.work.tiling.height
+            ..(bottom + self.padding).div_ceil(self.work.tiling.height)
+    }
+
     /// Waits until `band` has handed on more than `seen` tiles, and says how many.
     fn wait_for(&self, band: usize, seen: usize) -> Result<usize> {
         loop {
@@ -185,7 +202,7 @@ impl Bands<'_> {
         for lane in 0..V::LANES.min(step + 1) {
             let row = (step - lane + 1) * self.work.tiling.height - 1;
             let Some(offset) = row.checked_sub(self.padding + lines.first) else { continue };
-            let line = offset / lines.spacing;
+            let line = (offset as u32 / lines.spacing as u32) as usize;
             if line * lines.spacing == offset && (line + 1) * width <= lines.exponents.len() {
                 let first = self.boundary.position(first_column + lane * columns).min(width);
                 let places = line * width + first..line * width + width.min(first + columns);

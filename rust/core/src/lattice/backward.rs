@@ -5,7 +5,7 @@
 use super::forward::{BEFORE_INSERTION, BIAS, Lattice, Layout, Neighbour, SCALE, STATES, TOTAL};
 use super::inputs::Inputs;
 use crate::control::Result;
-use crate::vector::{Task, Vector};
+use crate::vector::{Strided, Task, Vector};
 
 /// The cells of one vector: rows `i` onwards of a diagonal. Lanes outside the envelope have probability 0.
 #[derive(Clone, Copy)]
@@ -90,6 +90,8 @@ impl<O: Observer> Task for Backward<'_, '_, O> {
     }
 }
 
+// One cell's steps share a dozen vectors, and read best in one place.
+#[allow(clippy::too_many_lines)]
 #[inline(always)]
 fn backward<V: Vector>(
     lattice: &mut Lattice,
@@ -117,17 +119,18 @@ fn backward<V: Vector>(
 
     for diagonal in (0..lattice.diagonals()).rev() {
         lattice.load(diagonal)?;
+        lattice.expect_backward(diagonal);
         let (inputs, (layout, values)) = (&lattice.inputs, lattice.diagonal(diagonal));
         here.0 = layout;
         layout.clear_guards(zero, &mut here.1, planes);
         for i in lattice.rows(diagonal).step_by(V::LANES) {
             let place = Place { diagonal, i, from_right: inputs.column_place(diagonal, i) };
-            let own = Neighbour::new(zero, values, layout, i);
+            let own = Neighbour::new(zero, values, layout, i, STATES + 3 * classes);
             let (total, before_insertion) = (own.get(TOTAL), own.get(BEFORE_INSERTION));
             let scale = own.get(SCALE).keep_where_below(zero, total);
-            let mut corner = Neighbour::new(zero, &after.1, after.0, i + 1);
-            let mut down = Neighbour::new(zero, &next.1, next.0, i + 1);
-            let mut right = Neighbour::new(zero, &next.1, next.0, i);
+            let mut corner = Neighbour::new(zero, &after.1, after.0, i + 1, planes);
+            let mut down = Neighbour::new(zero, &next.1, next.0, i + 1, planes);
+            let mut right = Neighbour::new(zero, &next.1, next.0, i, planes);
             for each in [&mut corner, &mut down, &mut right] {
                 each.factor = (scale - twice_bias + each.get(0)).exp2();
             }
@@ -155,7 +158,7 @@ fn backward<V: Vector>(
             }
 
             let letters = inputs.letters::<V>(diagonal, i);
-            let out = &mut here.1[layout.at(i)..];
+            let mut out = Strided::writer::<V>(&mut here.1[layout.at(i)..], layout.stride, planes);
             let (mut all_matched, mut deletions) = (zero, zero);
             for (class, factors) in factors.iter().enumerate() {
                 let (plane, state) = (1 + 3 * class, STATES + 3 * class);
@@ -168,9 +171,9 @@ fn backward<V: Vector>(
                 let by_match = onward[0].mul_add(factors.stay_match, by_others);
                 let by_deletion = onward[1].mul_add(factors.stay_gap, by_deletions);
                 let by_insertion = onward[2].mul_add(factors.stay_gap, by_others);
-                (by_match * inputs.odds(zero, class, &letters)).store(&mut out[plane * layout.stride..]);
-                by_deletion.store(&mut out[(plane + 1) * layout.stride..]);
-                by_insertion.store(&mut out[(plane + 2) * layout.stride..]);
+                out.set(plane, by_match * inputs.odds(zero, class, &letters));
+                out.set(plane + 1, by_deletion);
+                out.set(plane + 2, by_insertion);
 
                 let (matched, deleted, inserted) =
                     (forward[0] * by_match, forward[1] * by_deletion, forward[2] * by_insertion);
@@ -192,7 +195,7 @@ fn backward<V: Vector>(
                 place,
                 InCell { visits, matched: all_matched, replaces: deletions * by_before * replacement },
             );
-            (twice_bias - scale).keep_where_below(negligible, visits).store(out);
+            out.set(0, (twice_bias - scale).keep_where_below(negligible, visits));
         }
         (here, next, after) = (after, here, next);
     }

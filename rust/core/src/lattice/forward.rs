@@ -8,7 +8,7 @@ use super::inputs::Inputs;
 use crate::Pair;
 use crate::control::Result;
 use crate::tables::Tables;
-use crate::vector::{Best, Combine, Sum, Task, Vector};
+use crate::vector::{Best, Combine, Strided, Sum, Task, Vector, prefetch};
 use crate::wide::Wide;
 
 /// Stored exponents have this added, so that a stored 0 marks a cell that nothing reaches.
@@ -47,7 +47,7 @@ pub struct Layout {
 impl Layout {
     #[inline(always)]
     pub fn new(rows: &Range<usize>, lanes: usize) -> Self {
-        Self { first_row: rows.start, stride: rows.len().next_multiple_of(lanes) + lanes, lanes }
+        Self { first_row: rows.start, stride: (rows.len() + 2 * lanes - 1) & !(lanes - 1), lanes }
     }
 
     /// The place of `row` in plane 0. It may be the row before the first, or `usize::MAX` before row 0.
@@ -63,8 +63,9 @@ impl Layout {
 
     #[inline(always)]
     pub fn clear_guards<V: Vector>(&self, zero: V, values: &mut [f64], planes: usize) {
+        let mut guards = Strided::writer::<V>(values, self.stride, planes + 1);
         for plane in 0..=planes {
-            zero.store(&mut values[plane * self.stride..]);
+            guards.set(plane, zero);
         }
     }
 }
@@ -77,7 +78,6 @@ pub struct Lattice<'a> {
     pub total: Wide,
     best: bool,
     lanes: usize,
-    planes: usize,
     /// The rows of diagonal d are at d + 2, after two diagonals of no cells.
     rows: Vec<Range<usize>>,
     /// Where each would start if all were in memory.
@@ -136,19 +136,8 @@ impl<'a> Lattice<'a> {
             buffer = vec![0.0; block];
         }
         let (total, checkpoints) = (Wide::ZERO, Vec::new());
-        let mut lattice = Self {
-            pair,
-            inputs,
-            total,
-            best,
-            lanes,
-            planes,
-            rows,
-            offsets,
-            checkpoints,
-            loaded: 0..0,
-            buffer,
-        };
+        let mut lattice =
+            Self { pair, inputs, total, best, lanes, rows, offsets, checkpoints, loaded: 0..0, buffer };
         let mut before = vec![0.0; lattice.offsets[2]];
         while lattice.loaded.end < count {
             let (start, offsets) = (lattice.loaded.end, &lattice.offsets);
@@ -208,6 +197,14 @@ impl<'a> Lattice<'a> {
         self.cell(i, j).map_or(Wide::ZERO, |(scale, plane)| Wide::new(plane(TOTAL), scale))
     }
 
+    /// Asks for the diagonal that a backward pass will soon read, since caches expect rising addresses.
+    #[inline(always)]
+    pub fn expect_backward(&self, diagonal: usize) {
+        if diagonal >= self.loaded.start + 3 {
+            prefetch(self.diagonal(diagonal - 3).1);
+        }
+    }
+
     /// A diagonal that [`Self::load`] has made readable.
     #[inline(always)]
     pub fn diagonal(&self, diagonal: usize) -> (Layout, &[f64]) {
@@ -229,26 +226,26 @@ impl<C: Combine> Task for Fill<'_, '_, C> {
 
 /// One vector of a neighbouring diagonal, and the factor that brings it to a cell's scale.
 pub struct Neighbour<'a, V> {
-    values: &'a [f64],
-    stride: usize,
+    values: Strided<&'a [f64]>,
     pub factor: V,
 }
 
 impl<'a, V: Vector> Neighbour<'a, V> {
     #[inline(always)]
-    pub fn new(zero: V, values: &'a [f64], layout: Layout, row: usize) -> Self {
-        Self { values: &values[layout.at(row)..], stride: layout.stride, factor: zero }
+    pub fn new(zero: V, values: &'a [f64], layout: Layout, row: usize, planes: usize) -> Self {
+        Self { values: Strided::reader::<V>(&values[layout.at(row)..], layout.stride, planes), factor: zero }
     }
 
     #[inline(always)]
     pub fn get(&self, plane: usize) -> V {
-        self.factor.load(&self.values[plane * self.stride..])
+        self.values.get(self.factor, plane)
     }
 }
 
 #[inline(always)]
 fn fill<V: Vector, C: Combine>(lattice: &mut Lattice, zero: V, classes: usize) -> Result<Wide> {
-    let Lattice { pair, inputs, rows, offsets, loaded, buffer, planes, .. } = lattice;
+    let Lattice { pair, inputs, rows, offsets, loaded, buffer, .. } = lattice;
+    let planes = STATES + 3 * classes;
     let factors = Inputs::factors(zero, pair.tables, C::BEST);
     let (factors, replacement) = (&factors[..classes], zero.splat(pair.tables.replacement));
     let (lane_numbers, bias) = (zero.build(|lane| lane as f64), zero.splat(BIAS));
@@ -262,12 +259,12 @@ fn fill<V: Vector, C: Combine>(lattice: &mut Lattice, zero: V, classes: usize) -
         let (two_back, one_back) = (&earlier[place(0)..place(1)], &earlier[place(1)..]);
         let layout_of = |index: usize| Layout::new(&rows[diagonal + index], V::LANES);
         let (two_layout, one_layout, layout) = (layout_of(0), layout_of(1), layout_of(2));
-        layout.clear_guards(zero, values, *planes);
+        layout.clear_guards(zero, values, planes);
         let span = rows[diagonal + 2].clone();
         for i in span.clone().step_by(V::LANES) {
-            let mut corner = Neighbour::new(zero, two_back, two_layout, i.wrapping_sub(1));
-            let mut up = Neighbour::new(zero, one_back, one_layout, i.wrapping_sub(1));
-            let mut left = Neighbour::new(zero, one_back, one_layout, i);
+            let mut corner = Neighbour::new(zero, two_back, two_layout, i.wrapping_sub(1), planes);
+            let mut up = Neighbour::new(zero, one_back, one_layout, i.wrapping_sub(1), planes);
+            let mut left = Neighbour::new(zero, one_back, one_layout, i, planes);
             let mut scale = corner.get(LEVEL).max(up.get(LEVEL)).max(left.get(LEVEL));
             let mut others = zero;
             if flanked || diagonal == 0 {
@@ -280,7 +277,7 @@ fn fill<V: Vector, C: Combine>(lattice: &mut Lattice, zero: V, classes: usize) -
             }
 
             let letters = inputs.letters::<V>(diagonal, i);
-            let out = &mut values[layout.at(i)..];
+            let mut out = Strided::writer::<V>(&mut values[layout.at(i)..], layout.stride, planes);
             let mut deletions = zero;
             for (class, factors) in factors.iter().enumerate() {
                 let plane = STATES + 3 * class;
@@ -298,9 +295,9 @@ fn fill<V: Vector, C: Combine>(lattice: &mut Lattice, zero: V, classes: usize) -
                 );
                 let matched = matched * corner.factor * inputs.odds(zero, class, &letters);
                 let (deleted, inserted) = (deleted * up.factor, inserted * left.factor);
-                matched.store(&mut out[plane * layout.stride..]);
-                deleted.store(&mut out[(plane + 1) * layout.stride..]);
-                inserted.store(&mut out[(plane + 2) * layout.stride..]);
+                out.set(plane, matched);
+                out.set(plane + 1, deleted);
+                out.set(plane + 2, inserted);
                 others = C::plus(others, C::plus(matched, inserted));
                 deletions = C::plus(deletions, deleted);
             }
@@ -308,10 +305,10 @@ fn fill<V: Vector, C: Combine>(lattice: &mut Lattice, zero: V, classes: usize) -
             let inside = zero.splat((span.end - i) as f64);
             let level = (scale + total.exponent()).keep_where_below(lane_numbers, inside);
             let scale = scale.keep_where_below(lane_numbers, inside);
-            scale.store(out);
-            level.store(&mut out[LEVEL * layout.stride..]);
-            total.store(&mut out[TOTAL * layout.stride..]);
-            C::mul_plus(deletions, replacement, others).store(&mut out[BEFORE_INSERTION * layout.stride..]);
+            out.set(SCALE, scale);
+            out.set(LEVEL, level);
+            out.set(TOTAL, total);
+            out.set(BEFORE_INSERTION, C::mul_plus(deletions, replacement, others));
 
             if flanked || diagonal == last {
                 let (end, exponent) = inputs.end(zero, diagonal, i);

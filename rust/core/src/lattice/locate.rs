@@ -10,7 +10,7 @@ use super::envelope::{Envelope, Hull};
 use super::forward::{Lattice, STATES, can_scale};
 use crate::Pair;
 use crate::control::{Error, Result};
-use crate::dense::plan::{Plan, ROW_STEP, Tiling};
+use crate::dense::plan::{Plan, Tiling};
 use crate::dense::wavefront::{self, Lines, Wavefront};
 
 /// Cells with a share under 2 to the minus this are left out of posteriors.
@@ -40,7 +40,8 @@ impl Survey {
         let Some(safe) = plan.tiling(n.max(m)).filter(|_| n * m > SMALL && n.min(m) > 2) else {
             return Ok(None);
         };
-        let height = (wavefront::lowered(safe, n, backend.lanes()).height / 2).next_multiple_of(ROW_STEP);
+        // Closer rows give a narrower envelope, which pays only if it is used for more than one traceback.
+        let height = wavefront::lowered(safe, if best { n } else { n / 2 }, backend.lanes()).height;
         let tiling = Tiling { height, ..safe };
 
         // Close rows take memory here, and far ones in the lattice. Refuse now what would not fit later.
@@ -54,7 +55,7 @@ impl Survey {
         let exponents: Vec<AtomicI32> = (0..count).map(|_| AtomicI32::new(0)).collect();
         let pass = |a: &[u8], b: &[u8], first, reversed| {
             let lines = Some(Lines { first, spacing, exponents: &exponents, reversed });
-            plan.run(backend, &Wavefront { plan, tiling, a, b, lines, control })
+            plan.run(backend, &Wavefront { plan, tiling, a, b, lines, envelope: None, control })
         };
         let total = pass(a, b, n % spacing, false)?;
         let [a, b] = [a, b].map(|sequence| sequence.iter().rev().copied().collect::<Vec<_>>());

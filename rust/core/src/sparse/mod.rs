@@ -13,13 +13,12 @@ mod words;
 
 use crate::Pair;
 use crate::control::Result;
+use crate::dense::plan::Plan;
+use crate::dense::wavefront::{self, Wavefront};
 use crate::lattice::envelope::Envelope;
 use crate::lattice::forward::{Lattice, can_scale};
 use crate::lattice::inputs::Inputs;
 use guide::Guide;
-
-/// How many dense cells take the time of one cell in an envelope.
-const CELL_COST: f64 = 12.0;
 
 /// Whether a pair is long enough for an envelope to beat the dense pass.
 pub fn worth_trying(n: usize, m: usize) -> bool {
@@ -46,12 +45,25 @@ impl Skipping {
         Ok(Guide::new(pair)?.map(|guide| Self { guide, nats, dense_cells }))
     }
 
-    /// The envelope at `width` times the usual caution, if it is much quicker than the dense pass.
+    /// The envelope at `width` times the usual caution, if it leaves out most of the matrix.
     pub fn envelope(&self, width: f64) -> Option<Envelope> {
-        let cost = if cfg!(test) { 1.0 } else { CELL_COST };
+        let share = if cfg!(test) { 0.7 } else { 0.25 };
         Some(self.guide.envelope(width * self.nats))
-            .filter(|envelope| 1.5 * cost * (envelope.cells() as f64) < self.dense_cells)
+            .filter(|envelope| (envelope.cells() as f64) < share * self.dense_cells)
     }
+}
+
+/// The logarithm of the weight of the paths in `envelope` at least, or None if the dense pass is quicker.
+fn within(pair: Pair, envelope: &Envelope) -> Result<Option<f64>> {
+    let (Pair { a, b, backend, control, .. }, plan) = (pair, &Plan::new(pair.tables, false));
+    if let Some(safe) = plan.tiling(a.len().max(b.len())).filter(|_| pair.tables.flanks.is_none()) {
+        let tiling = wavefront::lowered(safe, 2 * envelope.cells() / b.len(), backend.lanes());
+        let work = Wavefront { plan, tiling, a, b, lines: None, envelope: Some(envelope), control };
+        return Ok(Some(plan.log_weight(plan.run(backend, &work)?, a.len() + b.len())));
+    }
+    // A cell of the lattice costs as much as about ten dense ones, and it takes two passes.
+    let quicker = cfg!(test) || 20.0 * (envelope.cells() as f64) < a.len() as f64 * b.len() as f64;
+    quicker.then(|| Ok(Lattice::total_only(pair, Inputs::new(pair), envelope, false)?.ln())).transpose()
 }
 
 /// The logarithm of the summed weight, an estimated `tolerance` too low at most; or None if the dense pass is needed.
@@ -61,13 +73,13 @@ pub fn log_weight(pair: Pair, tolerance: Option<f64>) -> Result<Option<f64>> {
     let (Some(skipping), Some(tolerance)) = (Skipping::new(pair, tolerance)?, tolerance) else {
         return Ok(None);
     };
-    let within =
-        |envelope: &Envelope| Ok(Lattice::total_only(pair, Inputs::new(pair), envelope, false)?.ln());
     let (mut width, mut narrower) = (1.0, None);
     while let Some(envelope) = skipping.envelope(width) {
-        let before = narrower.map_or_else(|| within(&skipping.guide.envelope(skipping.nats / 2.0)), Ok)?;
-        let value = within(&envelope)?;
-        if value - before <= tolerance {
+        let Some(value) = within(pair, &envelope)? else { break };
+        if narrower.is_none() {
+            narrower = within(pair, &skipping.guide.envelope(skipping.nats / 2.0))?;
+        }
+        if narrower.is_some_and(|before| value - before <= tolerance) {
             return Ok(Some(value));
         }
         (width, narrower) = (2.0 * width, Some(value));

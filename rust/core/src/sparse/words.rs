@@ -3,8 +3,6 @@
 use crate::control::{Control, Result};
 use crate::tables::MOST_LETTERS;
 
-/// Words are so long that chance gives one hit in about this many positions.
-const CHANCE_SPACING: f64 = 1000.0;
 /// A hit counts only with another, not overlapping it, this near along the sequences and across the diagonals.
 const SUPPORT_ALONG: usize = 400;
 const SUPPORT_ACROSS: usize = 30;
@@ -16,7 +14,8 @@ pub struct Words {
     pub rivals: [Vec<bool>; 2],
 }
 
-fn word_length(a: &[u8], b: &[u8]) -> usize {
+/// So long that chance gives one hit in about `spacing` positions.
+fn word_length(a: &[u8], b: &[u8], spacing: f64) -> usize {
     let [first, second] = [a, b].map(|sequence| {
         let mut shares = [0.0; MOST_LETTERS];
         for &code in sequence {
@@ -25,7 +24,7 @@ fn word_length(a: &[u8], b: &[u8]) -> usize {
         shares.map(|count| count / sequence.len() as f64)
     });
     let same: f64 = first.iter().zip(second).map(|(x, y)| x * y).sum();
-    ((a.len().max(b.len()) as f64 * CHANCE_SPACING).ln() / -same.ln()).abs().ceil().clamp(3.0, 64.0) as usize
+    ((a.len().max(b.len()) as f64 * spacing).ln() / -same.ln()).abs().ceil().clamp(3.0, 64.0) as usize
 }
 
 /// The hash of each word with its position, in order of hash. The top bit of a position marks b.
@@ -64,8 +63,8 @@ fn longest_chain(hits: &[(usize, usize)]) -> Vec<(usize, usize)> {
 }
 
 impl Words {
-    pub fn new(a: &[u8], b: &[u8], control: &Control) -> Result<Self> {
-        let length = word_length(a, b);
+    pub fn new(a: &[u8], b: &[u8], spacing: f64, control: &Control) -> Result<Self> {
+        let length = word_length(a, b, spacing);
         let (mut rivals, mut partners) =
             ([vec![false; a.len()], vec![false; b.len()]], vec![u32::MAX; a.len()]);
         let place = |word: &(u64, u32)| ((word.1 >> 31) as usize, (word.1 << 1 >> 1) as usize);
