@@ -54,11 +54,15 @@ def test_the_numbers_never_change(aligning, rates, shapes):
 
 
 @pytest.mark.parametrize(
-    ("alphabet", "densities"),
-    [("dna", [-24.1480382, -2.6283554, -15.4206557]), ("protein", [-10.7408797, -3.8279709, -22.6754723])],
+    ("alphabet", "aligning", "densities"),
+    [
+        ("dna", True, [-24.1480382, -2.6283554, -15.4206557]),
+        ("protein", True, [-10.7408797, -3.8279709, -22.6754723]),
+        ("dna", False, [-22.6008815, -2.50864, -15.1940954]),
+        ("protein", False, [-8.8792481, -3.8217916, -21.8904854]),
+    ],
 )
-@pytest.mark.parametrize("aligning", [False, True])
-def test_the_prior_never_changes(alphabet, densities, aligning):
+def test_the_prior_never_changes(alphabet, aligning, densities):
     estimates = {
         "distance": np.array([0.01, 0.5, 3]),
         "mu_t": np.array([0.01, 0.02, 0.1]),

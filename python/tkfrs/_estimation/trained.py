@@ -1,7 +1,7 @@
 """The recipe "trained-1", in two parts: one aligns, and one estimates.
 
 training/train.py chose the numbers of the first, and wrote them to trained-1.json. The second differs only
-in how rates vary among sites.
+in how rates vary among sites, and in a looser prior on gaps.
 """
 
 import json
@@ -92,4 +92,6 @@ def trained_recipe_parts(alphabet: Alphabet, aligning: bool) -> dict[str, Any]:
         # The rates that align best bias distances by a quarter and more. The classes stay, for their gaps.
         numbers["classes"] = [(weight, extension, 1.0) for weight, extension, _ in numbers["classes"]]
         numbers["gamma_shape"] = 1.0
+        # A tight tie would let a pair with many gaps drag its distance up.
+        numbers["prior"]["gap_spread"] = 1.0
     return recipe_parts(numbers)
