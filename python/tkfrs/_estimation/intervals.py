@@ -39,7 +39,7 @@ def _by_spring(problem: Problem, name: str, start: Floats, shared: Mapping[int, 
 
     def profile(position: float) -> tuple[float, float]:
         def spring(estimate: Floats | float) -> Floats:
-            return -50 * np.square(np.log(estimate) - position)  # type: ignore[no-any-return]
+            return -50 * np.square(np.log(estimate) - position)
 
         def prior(estimates: Mapping[str, Floats]) -> Floats:
             return spring(estimates[name]) + (problem.recipe.prior(estimates) if problem.recipe.prior else 0)

@@ -115,7 +115,7 @@ class Encoded:
         return self.codes, self.bounds
 
     def has_codes_from(self, least: int) -> Flags:
-        return np.greater(self.letter_counts[:, least:].sum(-1), 0)
+        return np.asarray(self.letter_counts[:, least:].any(-1))
 
     def packed_part(self, start: int, stop: int) -> tuple[Codes, Integers]:
         bounds = self.bounds[start : stop + 1]

@@ -17,8 +17,8 @@ Links are independent, so `Walk._down` is treewalk for all the links of a sequen
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -153,7 +153,8 @@ class Walk:
         order = np.concatenate([kept + 1, mothers]).argsort(kind="stable")
         picks = np.concatenate([kept, len(columns) + np.arange(len(born))])[order]
         above = above._replace(letters=self._chemistry.substituted(above, self._lengths[child], rng))
-        below = Residues._make(np.concatenate(pair)[picks] for pair in zip(above, siblings, strict=True))
+        pairs: Iterable[Any] = zip(above, siblings, strict=True)
+        below = Residues._make(np.concatenate(pair)[picks] for pair in pairs)
         passed_down = np.concatenate([columns, np.arange(born.start, born.stop)])[picks]
         return below, Node(below.letters, passed_down, born, np.concatenate([[0], columns])[mothers])
 
