@@ -10,8 +10,9 @@ unexport PYTHONDONTWRITEBYTECODE
 example: build
 	$(BIN)/tkfrs score examples/trna_asp.fasta
 
+# Vector code is too slow to test unoptimised, and too slow to compile with debug checks.
 test: lint
-	cargo test --locked -p tkfrs-core
+	cargo test --release --locked -p tkfrs-core
 	$(BIN)/pytest
 
 test-slow: build .venv/dev

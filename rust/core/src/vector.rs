@@ -183,8 +183,8 @@ pub fn prefetch(values: &[f64]) {
     for line in values.chunks(8).take(64) {
         // SAFETY: a prefetch reads nothing, and SSE is part of x86-64.
         unsafe {
-            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(line.as_ptr().cast())
-        };
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(line.as_ptr().cast());
+        }
     }
 }
 
