@@ -17,7 +17,7 @@ use crate::{Pair, reference, sparse};
 /// A job is about this many cells: a millisecond.
 const JOB_CELLS: usize = 1 << 23;
 /// Queries are stacked up to this many rows, whose edges stay in the second-level cache.
-const STACK_ROWS: usize = 2048;
+const STACK_ROWS: usize = 4800;
 /// A lane of its own needs a vector for each row, so longer sequences go alone.
 const MOST_ROWS_ABREAST: usize = 1 << 17;
 /// How much faster a cell is when all lanes have the same query.
