@@ -264,6 +264,37 @@ def test_ctrl_c_stops_a_call_and_the_module_still_works(call):
     assert python(INTERRUPTED.replace("CALL", call)) == "True True"
 
 
+INTERRUPTED_EVERYWHERE = """
+import itertools, os, sys, tkfrs
+model = tkfrs.TKF91(0.049, 0.05)
+def first_call(functions):
+    entered = itertools.count()
+    def interrupt(*_):
+        if next(entered) == functions:
+            raise KeyboardInterrupt
+    try:
+        sys.settrace(interrupt)
+        tkfrs.log_likelihood("ACGT", "AGT", model)
+        sys.settrace(None)
+        return "finished"
+    except BaseException as error:
+        return type(error).__name__
+for functions in itertools.count():
+    if not os.fork():
+        print(outcome := first_call(functions), flush=True)
+        os._exit(outcome == "finished")
+    if os.wait()[1]:
+        break
+"""
+
+
+@posix_only
+def test_ctrl_c_in_any_function_of_the_first_call_is_no_panic():
+    """A signal's handler runs in whatever Python code comes next, even code that the core has called."""
+    *stopped, last = python(INTERRUPTED_EVERYWHERE).split()
+    assert (set(stopped), last) == ({"KeyboardInterrupt"}, "finished")
+
+
 @posix_only
 @pytest.mark.parametrize(("count", "length"), [(2000, 1000), (2, 1_000_000)], ids=["matrix", "pair"])
 def test_ctrl_c_stops_the_command(count, length, tmp_path):

@@ -11,10 +11,20 @@ mod score;
 mod text;
 mod tree;
 
+use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
+
+/// The numpy crate loads NumPy's API on first use, and panics if a signal's handler raises meanwhile.
+/// Here the one step that runs Python code can still fail as an ordinary exception.
+fn load_numpy(py: Python<'_>) -> PyResult<()> {
+    numpy::get_array_module(py)?;
+    PyArray1::<u8>::from_vec(py, Vec::new()).try_readonly()?;
+    Ok(())
+}
 
 #[pymodule(gil_used = true)]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    load_numpy(module.py())?;
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("OverLimit", module.py().get_type::<run::OverLimit>())?;
     module.add_function(wrap_pyfunction!(run::backend, module)?)?;
