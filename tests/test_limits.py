@@ -54,6 +54,14 @@ def test_a_record_is_measured_after_decompression_and_not_read_to_its_end(tmp_pa
         assert file.tell() < path.stat().st_size / 10
 
 
+def test_a_file_of_many_records_is_not_read_past_the_limit_on_memory(tmp_path, monkeypatch):
+    path = tmp_path / "swollen.gz"
+    path.write_bytes(gzip.compress((b">a\n" + b"A" * 10**5 + b"\n") * 10) * 100)
+    monkeypatch.setenv("TKFRS_MAX_MEMORY", "20M")
+    with pytest.raises(tkfrs.LimitError, match=r"holding .*swollen\.gz, as far as it was read, needs 20 MB"):
+        tkfrs.read_sequences(path)
+
+
 def test_little_memory_makes_blocks_smaller_and_changes_no_value(monkeypatch):
     sequences = random_dna(200, 5, 30)
     wanted = tkfrs.score_matrix(sequences, model=MODEL)

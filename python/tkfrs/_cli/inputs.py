@@ -25,6 +25,18 @@ def add_pair_inputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--paired", action="store_true", help="go through FILE and FILE2 record by record")
 
 
+def check_pair_inputs(args: argparse.Namespace) -> None:
+    if args.paired and args.targets is None:
+        raise InputError("--paired needs two files")
+    if args.queries == args.targets == "-":
+        raise InputError("only one of the two files can be standard input")
+
+
+def warn_if_alone(sequences: Sequences) -> None:
+    if len(sequences) < 2:
+        say(f"warning: {sequences.source} holds one sequence, and so no pair")
+
+
 def read_file(source: str) -> Sequences:
     return Sequences.many(read_sequences(source), source_name(source))
 
@@ -52,10 +64,7 @@ class PairInput:
 
     @classmethod
     def read(cls, args: argparse.Namespace) -> "PairInput":
-        if args.paired and args.targets is None:
-            raise InputError("--paired needs two files")
-        if args.queries == args.targets == "-":
-            raise InputError("only one of the two files can be standard input")
+        check_pair_inputs(args)
         queries = read_file(args.queries)
         targets = None if args.targets is None else read_file(args.targets)
         texts = itertools.chain(queries.texts, targets.texts if targets else ())
@@ -65,6 +74,5 @@ class PairInput:
         queries = encode(self.queries)
         if self.targets is not None:
             return Batch(queries, encode(self.targets), "paired" if self.paired else "across")
-        if len(queries) < 2:
-            say(f"warning: {self.queries.source} holds one sequence, and so no pair")
+        warn_if_alone(self.queries)
         return Batch(queries, queries, "within")

@@ -4,12 +4,12 @@ import argparse
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 
-from .._errors import InputError
-from .._pipeline.streams import Stream, chunks, gathered, warn_of_duplicates
+from .._io.sequences import warn_of_duplicates
+from .._pipeline.streams import Stream, chunks, gathered
 from .._scoring.blocks import Batch
 from .._sequences.alphabet import choose_alphabet
 from .._sequences.encoding import Encoded, Sequences
-from .options import say
+from .inputs import check_pair_inputs, warn_if_alone
 
 Encode = Callable[[Sequences], Encoded]
 
@@ -34,12 +34,12 @@ class _File:
     def streamed(self, encode: Encode) -> Iterator[Encoded]:
         warned = False
         for part in self._parts():
-            warned = warned or warn_of_duplicates(part)
+            warned = warned or warn_of_duplicates(part.ids, part.source)
             yield encode(part)
 
     def held(self, encode: Encode, way_out: str = "") -> Encoded:
         whole = gathered(map(encode, self._parts()), way_out)
-        warn_of_duplicates(whole.plain)
+        warn_of_duplicates(whole.plain.ids, whole.plain.source)
         return whole
 
 
@@ -63,10 +63,7 @@ class StreamedInput:
     """One or two files, and the alphabet that the first chunk of each suggests."""
 
     def __init__(self, args: argparse.Namespace) -> None:
-        if args.paired and args.targets is None:
-            raise InputError("--paired needs two files")
-        if args.queries == args.targets == "-":
-            raise InputError("only one of the two files can be standard input")
+        check_pair_inputs(args)
         # A run directory's fingerprint is of the whole input.
         self._paired, self._streams = args.paired, args.run_directory is None
         streams = [Stream.of_file(source) for source in (args.queries, args.targets) if source is not None]
@@ -82,8 +79,7 @@ class StreamedInput:
         """Batches that come in the order of the queries or, if `searching`, of the targets."""
         if len(self._files) == 1:
             sequences = self._files[0].held(encode)
-            if len(sequences) < 2:
-                say(f"warning: {sequences.plain.source} holds one sequence, and so no pair")
+            warn_if_alone(sequences.plain)
             yield Batch(sequences, sequences, "across" if searching else "within")
             return
         queries, targets = self._files

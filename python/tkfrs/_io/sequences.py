@@ -4,11 +4,15 @@ import itertools
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from .._errors import InputError
+from .._limits import MEMORY
 from .._sequences.record import Record
 from .text import Gatherer, Source, line_blocks, source_name
+
+#: What a record takes in memory beside its text.
+BYTES_A_RECORD = 200
 
 # Gaps, position numbers and white space, with the kinds that come from web pages and word processors.
 _SPACES = [*filter(str.isspace, map(chr, range(0x3001))), "\u200b", "\u2060", "\xad"]
@@ -131,15 +135,27 @@ def iter_sequences(source: Source) -> Iterator[Record]:
         yield _record(header, residues)
 
 
+def warn_of_duplicates(ids: Iterable[str | None], name: str) -> bool:
+    """Whether any id comes twice."""
+    if repeated := [each for each, count in Counter(ids).items() if count > 1]:
+        shown = ", ".join(map(repr, repeated[:3]))
+        more = f" and {len(repeated) - 3} more" if len(repeated) > 3 else ""
+        warnings.warn(f"{name}: duplicate ids, all kept: {shown}{more}", stacklevel=3)
+    return bool(repeated)
+
+
 def read_sequences(source: Source) -> list[Record]:
     """Read FASTA or FASTQ from a path, an open file, or "-" for standard input.
 
     The file may be compressed with gzip, bzip2 or xz. Sequences keep their case, and lose gaps, white
     space, position numbers and a final stop. Records that share an id are all kept, with a warning.
     """
-    records = list(iter_sequences(source))
-    if repeated := [name for name, count in Counter(each.id for each in records).items() if count > 1]:
-        shown = ", ".join(map(repr, repeated[:3]))
-        more = f" and {len(repeated) - 3} more" if len(repeated) > 3 else ""
-        warnings.warn(f"{source_name(source)}: duplicate ids, all kept: {shown}{more}", stacklevel=2)
+    name, records, size = source_name(source), [], 0
+    limit = max(MEMORY.value(), MEMORY.trivial)
+    for record in iter_sequences(source):
+        records.append(record)
+        size += len(record.sequence) + len(record.id) + len(record.description) + BYTES_A_RECORD
+        if size > limit:
+            raise MEMORY.error(size, limit, f"holding {name}, as far as it was read,")
+    warn_of_duplicates((each.id for each in records), name)
     return records

@@ -5,15 +5,13 @@ from __future__ import annotations
 import contextlib
 import itertools
 import os
-import warnings
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError
-from .._io.sequences import iter_sequences
+from .._io.sequences import BYTES_A_RECORD, iter_sequences
 from .._io.text import Source, source_name
 from .._limits import MEMORY
 from .._runtime import Progress
@@ -21,9 +19,8 @@ from .._sequences.encoding import Encoded, Sequences
 from .._sequences.record import SequencesLike, unpack, unpack_all
 from .compact import Spelled
 
-#: A chunk's size, counting each record as its letters and `_BYTES_A_RECORD` more.
+#: A chunk's size, counting each record as its letters and `BYTES_A_RECORD` more.
 CHUNK_BYTES = 2**23
-_BYTES_A_RECORD = 200
 #: How many times its size a chunk takes while it is read, encoded and scored.
 _COPIES = 8
 
@@ -75,7 +72,7 @@ def chunks(*streams: Stream) -> Iterator[tuple[Sequences, ...]]:
             for name, text in row:
                 ids.append(name)
                 texts.append(text)
-                size += len(text) + _BYTES_A_RECORD
+                size += len(text) + BYTES_A_RECORD
             if size >= most:
                 break
         if not ids:
@@ -87,15 +84,6 @@ def chunks(*streams: Stream) -> Iterator[tuple[Sequences, ...]]:
         skipped += len(ids) // step
 
 
-def warn_of_duplicates(sequences: Sequences) -> bool:
-    """Whether any id comes twice."""
-    repeated = [name for name, count in Counter(sequences.ids).items() if count > 1]
-    if repeated:
-        shown = ", ".join(map(repr, repeated[:3])) + (", ..." if len(repeated) > 3 else "")
-        warnings.warn(f"{sequences.source}: duplicate ids, all kept: {shown}", stacklevel=1)
-    return bool(repeated)
-
-
 def gathered(parts: Iterable[Encoded], way_out: str = "") -> Encoded:
     """One or more chunks as a whole, at one byte a residue."""
     limit = MEMORY.value()
@@ -103,7 +91,7 @@ def gathered(parts: Iterable[Encoded], way_out: str = "") -> Encoded:
     codes, lengths = bytearray(), [np.zeros(1, np.int64)]
     for part in parts:
         ids += part.plain.ids
-        if (needed := len(codes) + len(part.codes) + _BYTES_A_RECORD * len(ids)) > limit:
+        if (needed := len(codes) + len(part.codes) + BYTES_A_RECORD * len(ids)) > limit:
             raise MEMORY.error(needed, limit, f"holding {part.plain.source}, as far as it was read,", way_out)
         codes += part.codes.data
         lengths.append(part.lengths)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Integers
+from .._arrays import Floats, Frozen, Integers
 from .._errors import InputError, checked_tolerance, whole_number
 from .._io.text import Source
 from .._models.compiled import Compiled, compile_model
@@ -45,7 +45,7 @@ class Hit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Hits:
+class Hits(Frozen):
     """What `search` kept, by query and then from the best log-odds down.
 
     Each attribute is a column. Iterating or indexing gives rows, as named tuples with the same fields.
@@ -61,11 +61,6 @@ class Hits:
     #: Places in the input, from 0.
     query_index: Integers
     target_index: Integers
-
-    def __post_init__(self) -> None:
-        for column in self._columns():
-            if isinstance(column, np.ndarray):
-                column.flags.writeable = False
 
     def _columns(self) -> tuple[Any, ...]:
         return tuple(getattr(self, field.name) for field in fields(self))
@@ -84,9 +79,6 @@ class Hits:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Hits) and list(self) == list(other)
-
-    def __reduce__(self) -> tuple[object, tuple[Any, ...]]:
-        return Hits, self._columns()
 
     def __repr__(self) -> str:
         if not len(self):
@@ -133,10 +125,8 @@ def search(
     check_strand(compiled, strand)
     thread_count(threads)
     encoded = compiled.encode(Sequences.many(queries, "queries"))
-    best, work = (
-        Best(len(encoded), top, threshold),
-        Scoring(compiled.model, t, strand, checked_tolerance(tolerance)),
-    )
+    best = Best(len(encoded), top, threshold)
+    work = Scoring(compiled.model, t, strand, checked_tolerance(tolerance))
     with streamed_progress(progress) as report:
         for (chunk,) in chunks(Stream.of(targets, "targets")):
             batch, names = Batch(encoded, compiled.encode(chunk), "across"), chunk.names()

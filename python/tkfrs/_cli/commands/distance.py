@@ -67,20 +67,11 @@ def run(args: argparse.Namespace) -> None:
         announce(args, recipe.model._alphabet, recipe._label())
         if form == "tsv":
             table = Table(stream, DISTANCE_HEADER)
-            ids, statuses = (
-                [names(each.plain.names()) for each in (batch.queries, batch.targets)],
-                names(STATUSES),
-            )
+            ids = [names(each.plain.names()) for each in (batch.queries, batch.targets)]
             for block, arrays in _counted(blocks, counts):
-                flags = statuses, arrays["status"].astype(np.int64)
-                table.write(
-                    [
-                        *zip(ids, batch.pairs(block), strict=True),
-                        arrays["distance"],
-                        arrays["standard_error"],
-                        flags,
-                    ]
-                )
+                pairs = zip(ids, batch.pairs(block), strict=True)
+                statuses = names(STATUSES), arrays["status"].astype(np.int64)
+                table.write([*pairs, arrays["distance"], arrays["standard_error"], statuses])
         else:
             Distances._from_blocks(recipe, batch, _counted(blocks, counts))._write(stream, form)
     for status, meaning in (

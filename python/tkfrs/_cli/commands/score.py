@@ -97,10 +97,8 @@ def run(args: argparse.Namespace) -> None:
     header = ["query", "target", *statistics, *([] if args.strand == "forward" else ["strand"])]
     across = args.targets is not None and not args.paired
     searching = args.top is not None or (across and args.threshold is not None)
-    work, threads = (
-        Scoring(compiled.model, args.time, args.strand, checked_tolerance(args.tolerance)),
-        thread_count(args.threads),
-    )
+    work = Scoring(compiled.model, args.time, args.strand, checked_tolerance(args.tolerance))
+    threads = thread_count(args.threads)
 
     with (
         open_output(args.output) as stream,
