@@ -1,9 +1,17 @@
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 from tkfrs import _core
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
+# Nothing may depend on chance or on the clock.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+    database=None,
+    max_examples=100,
+)
 settings.load_profile("seeded")
 
 

@@ -1,6 +1,9 @@
 """What the tests of long runs, searches and limits share."""
 
+import json
 import os
+import re
+import signal
 import subprocess
 import sys
 import time
@@ -41,6 +44,11 @@ def rows_of(result):
     return [line.split("\t") for line in result.stdout.splitlines()[1:]]
 
 
+def blocks(page, fence):
+    """The examples on a page of the manual whose fence says just this."""
+    return re.findall(rf"^```{fence}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
 def cut_finely(monkeypatch, pairs=64 * 20, cells=64 * 2e4):
     """Make small jobs take many blocks."""
     monkeypatch.setattr("tkfrs._scoring.weights.Scoring.block_pairs", pairs)
@@ -69,5 +77,59 @@ def capped(kind, amount):
     def apply():
         resource.setrlimit(getattr(resource, f"RLIMIT_{kind}"), (int(amount), int(amount)))
 
-    # OpenBLAS maps memory for every core when NumPy is imported.
-    return {"preexec_fn": apply, "env": os.environ | {"OPENBLAS_NUM_THREADS": "1"}}
+    # OpenBLAS maps memory for every core when NumPy is imported. Python keeps bytecode that was cut short.
+    settings = {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": "1"}
+    return {"preexec_fn": apply, "env": os.environ | settings}
+
+
+def hear_ctrl_c():
+    """For `preexec_fn`: a shell starts background jobs with SIGINT ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+SIGNALLED = """
+import itertools, json, os, re, signal, sys
+from tkfrs import _cli
+from tkfrs._io import output
+command, name, files, shares, nameless = json.loads(sys.argv[1])
+signal.signal(signal.SIGINT, signal.default_int_handler)
+if not nameless:
+    output._nameless_file = lambda folder: None
+# What each child would otherwise load for itself.
+import hashlib, numpy.ma, zipfile
+parser, watched = _cli._parser(), re.compile(files).search
+_cli._parser = lambda: parser
+
+def run(folder, moment):
+    lines, (reader, writer) = itertools.count(), os.pipe()
+    def trace(frame, event, _):
+        if event == "line" and next(lines) == moment:
+            signal.raise_signal(getattr(signal, name))
+        return trace if watched(frame.f_code.co_filename) else None
+    os.mkdir(folder)
+    with open(f"{folder}/out", "w") as earlier:
+        earlier.write("an earlier result")
+    if not os.fork():
+        os.chdir(folder)
+        sys.settrace(trace)
+        status = _cli.main([*command, "-o", "out"])
+        os.write(writer, b"%d" % next(lines))
+        os._exit(status)
+    os.close(writer)
+    return os.waitstatus_to_exitcode(os.wait()[1]), os.read(reader, 99)
+
+total = int(run("whole", None)[1])
+moments = range(total) if shares is None else [int(share * total) for share in shares]
+print([run(str(number), moment)[0] for number, moment in enumerate(moments)])
+"""
+
+
+def signalled(folder, command, name, files, shares=None, nameless=True):
+    """Run `command -o out` many times, and give the status and the working folder of each run.
+
+    Each gets the signal `name` at another of the lines that it runs in the source `files`: at each line
+    in turn, or at these `shares` of the way. Lines, unlike seconds, are the same on a busy machine.
+    """
+    job = json.dumps([list(map(str, command)), name, files, shares, nameless])
+    statuses = json.loads(python(SIGNALLED, job, cwd=folder))
+    return [(status, folder / str(number)) for number, status in enumerate(statuses)]

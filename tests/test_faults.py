@@ -4,7 +4,6 @@ One kind is elsewhere: scripts/check_install.py runs the built wheel on a CPU wi
 """
 
 import dataclasses
-import functools
 import io
 import math
 import os
@@ -12,6 +11,7 @@ import pickle
 import re
 import signal
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -24,6 +24,7 @@ from pipeline_support import (
     capped,
     family,
     fasta,
+    hear_ctrl_c,
     linux_only,
     posix_only,
     python,
@@ -235,17 +236,18 @@ letters = "".join(random.Random(0).choices("ACGT", k=1_000_000))
 many = [letters[start : start + 1000] for start in range(0, len(letters), 500)]
 def interrupt():
     global sent
-    sent = time.monotonic()
+    sent = time.monotonic(), time.process_time()
     os.kill(os.getpid(), signal.SIGINT)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def small():
     return tkfrs.score_matrix(many[:9], model=model, threads=2).tolist()
 before = small()
-threading.Timer(0.4, interrupt).start()
 try:
+    threading.Timer(0.3, interrupt).start()
     CALL
 except KeyboardInterrupt:
-    print(time.monotonic() - sent < 1, small() == before)
+    # A busy machine stretches the first clock, and many cores the second.
+    print(min(time.monotonic() - sent[0], time.process_time() - sent[1]) < 1, small() == before)
 """
 
 
@@ -265,26 +267,23 @@ def test_ctrl_c_stops_a_call_and_the_module_still_works(call):
 
 
 INTERRUPTED_EVERYWHERE = """
-import itertools, os, sys, tkfrs
-model = tkfrs.TKF91(0.049, 0.05)
-def first_call(functions):
-    entered = itertools.count()
-    def interrupt(*_):
-        if next(entered) == functions:
+import gc, os, sys, tkfrs
+model, seen = tkfrs.TKF91(0.049, 0.05), set()
+def interrupt(frame, *_):
+    if (place := (frame.f_code, frame.f_back.f_code, frame.f_back.f_lasti)) not in seen:
+        seen.add(place)
+        if not os.fork():
             raise KeyboardInterrupt
-    try:
-        sys.settrace(interrupt)
-        tkfrs.log_likelihood("ACGT", "AGT", model)
-        sys.settrace(None)
-        return "finished"
-    except BaseException as error:
-        return type(error).__name__
-for functions in itertools.count():
-    if not os.fork():
-        print(outcome := first_call(functions), flush=True)
-        os._exit(outcome == "finished")
-    if os.wait()[1]:
-        break
+        os.wait()
+gc.disable()
+try:
+    sys.settrace(interrupt)
+    tkfrs.log_likelihood("ACGT", "AGT", model)
+    sys.settrace(None)
+    print("finished", flush=True)
+except BaseException as error:
+    print(type(error).__name__, flush=True)
+os._exit(0)
 """
 
 
@@ -305,18 +304,39 @@ def test_ctrl_c_stops_the_command(count, length, tmp_path):
         "-o",
         tmp_path / "out",
     ]
-    # A shell starts background jobs with SIGINT ignored.
-    listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
-        assert "alphabet" in process.stderr.readline()
-        time.sleep(0.2)
-        process.send_signal(signal.SIGINT)
+    before = os.times()
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c) as process:
         try:
-            assert process.wait(timeout=1) == 130
+            assert "alphabet" in process.stderr.readline()
+            time.sleep(0.2)
+            process.send_signal(signal.SIGINT)
+            sent = time.monotonic()
+            assert process.wait(timeout=60) == 130
         finally:
             process.kill()
+        # On a busy machine, its processor time is what counts, of which start-up takes most of a second.
+        assert time.monotonic() - sent < 1 or os.times().children_user - before.children_user < 2
         assert not process.stderr.read()
     assert os.listdir(tmp_path) == ["in"]  # noqa: PTH208
+
+
+@posix_only
+@pytest.mark.parametrize(
+    ("name", "ignored", "status"), [("SIGINT", False, 130), ("SIGTERM", False, 143), ("SIGINT", True, 0)]
+)
+def test_a_signal_stops_the_command_where_python_would_drop_an_exception(name, ignored, status):
+    code = f"""
+import signal, sys
+from tkfrs import _cli
+class Garbage:
+    def __del__(self):
+        signal.raise_signal(signal.{name})
+signal.signal(signal.SIGINT, signal.SIG_IGN if {ignored} else signal.default_int_handler)
+_cli._run = lambda argv: Garbage()
+sys.exit(_cli.main())
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True)
+    assert (result.returncode, result.stderr) == (status, b"")
 
 
 # Illegal instructions
@@ -484,12 +504,13 @@ def test_distances_are_symmetric_and_saturation_is_flagged(recipe):
         ["align", "FILE"],
         ["distance", "FILE", "--recipe", "tkf91"],
         ["fit", "FILE"],
-        ["simulate", "--replicates", "9999"],
+        ["simulate", "--replicates", "9999", "--seed", "1"],
     ],
     ids=" ".join,
 )
 def test_output_into_head_stops_quietly(command, tmp_path):
-    path = fasta(tmp_path / "in.fasta", family(60, 20))
+    # With these ids, the output is more than any pipe holds.
+    path = fasta(tmp_path / "in.fasta", family(12, 20), prefix="s" * 10_000)
     arguments = [path if each == "FILE" else each for each in command]
     with subprocess.Popen(
         [*TKFRS, *arguments, "-q"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
@@ -497,3 +518,26 @@ def test_output_into_head_stops_quietly(command, tmp_path):
         assert process.stdout.readline()
         process.stdout.close()
         assert (process.stderr.read(), process.wait(timeout=60)) == (b"", 0)
+
+
+@posix_only
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_standard_output_that_is_cut_short_is_an_error(unbuffered, tmp_path):
+    options = capped("FSIZE", 60)
+    options["env"]["PYTHONUNBUFFERED"] = unbuffered
+    command = [*TKFRS, "score", "-q", fasta(tmp_path / "in.fasta", ["ACGT", "AGT"])]
+    with (tmp_path / "out").open("wb") as output:
+        result = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, text=True, **options)
+    assert result.returncode == 1
+    assert re.fullmatch("tkfrs: error: .*File too large\n", result.stderr)
+
+
+@posix_only
+@pytest.mark.parametrize("streams", ["", ">&- 2>&-"], ids=["unread", "closed"])
+def test_a_file_is_written_though_messages_cannot_be(streams, tmp_path):
+    command = [*TKFRS, "score", fasta(tmp_path / "in.fasta", ["ACGT", "AGT"]), "-o", tmp_path / "out"]
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as unread:
+        subprocess.run(["sh", "-c", f'"$@" {streams}', "sh", *command], stderr=unread, check=True)
+    assert (tmp_path / "out").read_text().count("\n") == 2

@@ -1,13 +1,14 @@
 """Resuming: after kills, failed writes and damage, and from the format of the first release."""
 
-import json
+import gc
+import itertools
 import os
 import random
+import re
 import shutil
 import signal
-import subprocess
 import sys
-import time
+import warnings
 
 import numpy as np
 import pytest
@@ -15,14 +16,14 @@ import pytest
 import tkfrs
 from pipeline_support import (
     MODEL,
-    TKFRS,
     capped,
     cut_finely,
     family,
     fasta,
+    linux_only,
     posix_only,
     random_dna,
-    wait_until,
+    signalled,
 )
 from support import ROOT, cli
 from tkfrs._cli import _run
@@ -84,6 +85,7 @@ def test_a_run_goes_on_with_its_own_blocks_whatever_the_threads(half_done, compu
         ({"targets": SEQUENCES}, "pairing"),
         ({"model": tkfrs.TKF91(0.049, np.nextafter(0.05, 1), 0.3, MODEL.substitution)}, "model"),
         ({"t": 2}, "t"),
+        ({"tolerance": 1e-6}, "tolerance"),
     ],
 )
 def test_another_job_is_refused(half_done, change, named):
@@ -123,6 +125,20 @@ def test_a_damaged_block_is_never_read_as_values(half_done):
         paths[0].write_bytes(damage)
         with pytest.warns(UserWarning, match=r"000000\.npz: is damaged"):
             assert np.array_equal(tkfrs.score_matrix(SEQUENCES, **options), wanted)
+
+
+def test_damage_that_hides_an_array_is_noticed(tmp_path):
+    path, output = fasta(tmp_path / "in.fasta", SEQUENCES[:3]), tmp_path / "out"
+    command = ["score", "-q", path, "--strand", "both", "--run-directory", tmp_path / "run", "-o", output]
+    _run(list(map(str, command)))
+    wanted, block = output.read_text(), tmp_path / "run" / "blocks" / "000000.npz"
+    whole = block.read_bytes()
+    for entry in list(re.finditer(b"PK\x01\x02", whole))[:-1]:
+        # The entry's comment becomes long enough to take in the entries after it.
+        block.write_bytes(whole[: entry.start() + 33] + b"\x01" + whole[entry.start() + 34 :])
+        with warnings.catch_warnings(action="ignore"):
+            _run(list(map(str, command)))
+        assert (output.read_text(), block.read_bytes()) == (wanted, whole)
 
 
 @pytest.mark.parametrize(
@@ -182,6 +198,19 @@ def test_version_1_is_resumed(tmp_path, computed):
     assert found == pytest.approx(np.array(wanted), rel=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:some pairs were computed by")
+def test_version_1_of_distances_is_resumed(tmp_path):
+    """Never make this fixture again. It lacks one block, and holds its statuses as numbers."""
+    run = shutil.copytree(ROOT / "tests" / "run_directories" / "distance_version_1", tmp_path / "run")
+    text, before = "GATTACAGGCTTAACGTCCATGAGCTAAGT", contents(run)
+    sequences = {"a": text, "b": text, "c": text[:9] + "A" + text[10:20] + text[22:], "d": "C" * 12}
+    found, wanted = (tkfrs.distances(sequences, "tkf91", run_directory=each) for each in (run, None))
+    assert before.items() < contents(run).items()
+    assert found.status[0].tolist() == ["boundary", "boundary", "converged", "saturated"]
+    assert found.matrix == pytest.approx(wanted.matrix, rel=1e-3)
+    assert found.standard_errors == pytest.approx(wanted.standard_errors, rel=1e-2)
+
+
 def test_distances_are_resumed(tmp_path, monkeypatch):
     monkeypatch.setattr("tkfrs._estimation.distances._Fitting.block_pairs", 64 * 20)
     sequences = family(14, 100)
@@ -197,38 +226,23 @@ def test_distances_are_resumed(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def job(tmp_path_factory):
     """A command of several blocks, and its output."""
-    command = ["score", "-q", fasta(tmp_path_factory.mktemp("job") / "in.fasta", random_dna(330, 20, 60))]
+    command = ["score", "-q", fasta(tmp_path_factory.mktemp("job") / "in.fasta", random_dna(330, 5, 25))]
     return command, cli(*command).stdout
 
 
 @posix_only
 def test_twenty_kills_at_random_moments(job, tmp_path):
-    output, rng, stages = tmp_path / "out.tsv", random.Random(9), []
-    latest = None
-    while len(stages) < 20:
-        run = tmp_path / "run"
-        shutil.rmtree(run, ignore_errors=True)
-        command = [*job[0], "--run-directory", run, "-o", output]
-        output.write_text("an earlier result")
-        with subprocess.Popen([*TKFRS, *map(str, command)]) as process:
-            wait_until(run.exists)
-            start = time.monotonic()
-            if latest is None:
-                # The first run shows how long the work takes.
-                assert process.wait() == 0
-                latest = time.monotonic() - start
-                continue
-            time.sleep(rng.uniform(0, latest))
-            process.kill()
-        if process.returncode != -signal.SIGKILL:
-            latest *= 0.9
-            continue
-        assert output.read_text() in ("an earlier result", job[1])
-        stages.append(len(list(run.glob("blocks/*.npz"))))
-        _run(list(map(str, command)))
-        assert output.read_text() == job[1]
-        assert not list(run.glob("blocks/.*"))
-    assert len(set(stages)) > 3, "the kills did not fall inside the work"
+    rng, stages = random.Random(9), set()
+    shares = [rng.random() for _ in range(20)]
+    command = [*job[0], "--run-directory", "run"]
+    for status, folder in signalled(tmp_path, command, "SIGKILL", r"_pipeline/(dir|run)|_io/output", shares):
+        assert status == -signal.SIGKILL
+        assert (folder / "out").read_text() in ("an earlier result", job[1])
+        stages.add(len(list(folder.glob("run/blocks/*.npz"))))
+        _run(list(map(str, [*job[0], "--run-directory", folder / "run", "-o", folder / "out"])))
+        assert (folder / "out").read_text() == job[1]
+        assert not list(folder.glob("run/**/.*"))
+    assert len(stages) > 3, "the kills did not fall inside the work"
 
 
 @posix_only
@@ -244,15 +258,53 @@ def test_a_failed_write(job, tmp_path, size, failed):
     assert output.read_text() == job[1]
 
 
+@linux_only
+def test_a_kill_during_the_work_leaves_no_partial_output(job, tmp_path):
+    [(status, folder)] = signalled(tmp_path, job[0], "SIGKILL", "_io/table", [0.99])
+    assert (status, contents(folder)) == (-signal.SIGKILL, {folder / "out": b"an earlier result"})
+
+
 @posix_only
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"] if sys.platform == "linux" else ["SIGTERM"])
-def test_a_stopped_run_leaves_no_partial_output(tmp_path, name):
-    path, run = fasta(tmp_path / "in.fasta", random_dna(300, 2000, 2000)), tmp_path / "run"
-    with subprocess.Popen(
-        [*TKFRS, "score", "-q", path, "--run-directory", run, "-o", tmp_path / "out"]
-    ) as process:
-        wait_until((run / "blocks").exists)
-        process.send_signal(getattr(signal, name))
-    assert process.returncode == {"SIGTERM": 143, "SIGKILL": -9}[name]
-    assert sorted(tmp_path.iterdir()) == [path, run]
-    assert json.loads((run / "run.json").read_text())["version"] == 1
+@pytest.mark.parametrize(("name", "nameless"), [("SIGTERM", False), ("SIGINT", True)])
+def test_a_signal_at_any_line_of_the_writing_leaves_a_whole_file(name, nameless, tmp_path):
+    command = ["score", "-q", fasta(tmp_path / "in.fasta", ["ACGT", "AGT"])]
+    runs = signalled(tmp_path, command, name, "_io/output", nameless=nameless)
+    assert {status for status, _ in runs} == {128 + getattr(signal, name)}
+    assert {each.name for _, folder in runs for each in folder.iterdir()} == {"out"}
+    whole = (tmp_path / "whole" / "out").read_text()
+    assert {(folder / "out").read_text() for _, folder in runs} == {"an earlier result", whole}
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_ctrl_c_after_any_call_leaves_the_directory_free_and_clean(tmp_path, monkeypatch):
+    monkeypatch.setattr("tkfrs._io.output._nameless_file", lambda folder: None)
+    wanted = tkfrs.score_matrix(["ACGT"], model=MODEL)
+
+    def interrupted(moment, run):
+        calls = itertools.count()
+
+        def interrupt(frame, event, _):
+            caller = frame.f_back if event == "return" else frame
+            watched = caller.f_code.co_name in ("locked", "_replacing") and event.endswith("return")
+            if watched and next(calls) == moment:
+                raise KeyboardInterrupt
+
+        # The collector would add calls, at no fixed place.
+        gc.disable()
+        sys.setprofile(interrupt)
+        try:
+            tkfrs.score_matrix(["ACGT"], model=MODEL, run_directory=run)
+        except KeyboardInterrupt:
+            return True
+        finally:
+            sys.setprofile(None)
+            gc.enable()
+
+    moment = 0
+    while interrupted(moment, run := tmp_path / str(moment)):
+        assert not list(run.rglob(".*"))
+        assert tkfrs.score_matrix(["ACGT"], model=MODEL, run_directory=run) == wanted
+        moment += 1
+    # A file that was interrupted as it opened is closed here, where its warning is expected.
+    gc.collect()
+    assert moment > 20

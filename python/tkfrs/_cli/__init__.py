@@ -12,6 +12,7 @@ from typing import NoReturn
 
 from .. import __version__
 from .._errors import InputError, LimitError
+from .._io.output import remove_unfinished
 from .._limits import LIMITS, parse_amount
 from . import commands
 from .options import add_limits, say
@@ -50,25 +51,49 @@ def _run(argv: Sequence[str] | None) -> None:
         args.run(args)
 
 
-def _settle_output() -> None:
-    """Python flushes standard output on its way out, and would complain again if that is closed or full."""
+def _stop(number: int, _: object) -> NoReturn:
+    """End the process here and now.
+
+    An exception would be lost in a finaliser or an import's callback, could land between making a file
+    and guarding it, and would wait for a full pipe. Run directories and clusters are built to bear a kill.
+    """
     try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        remove_unfinished()
+        if os.isatty(2):
+            # Wipe the progress bar.
+            os.write(2, b"\r\x1b[K")
+    finally:
+        os._exit(128 + number)
+
+
+def _stand_in_for_closed_streams() -> None:
+    """Python makes a closed stream None. Writing to it should fail as any write can."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDONLY), "w"))
+
+
+def _settle_output() -> None:
+    """Python flushes its streams on its way out, and would fail again if one is closed or full."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for bad input or a limit, 1 for a failed write, 130 for Ctrl-C."""
-    # A scheduler's SIGTERM unwinds too, so that no partial file is left.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        # A shell has its background jobs ignore Ctrl-C.
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _stop)
+    _stand_in_for_closed_streams()
     try:
         _run(argv)
     except (InputError, LimitError) as error:
         say(f"error: {error}")
         return 2
-    except KeyboardInterrupt:
-        return 130
     except BrokenPipeError:
         return 0
     except MemoryError:

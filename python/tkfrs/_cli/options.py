@@ -1,6 +1,7 @@
 """Flags and messages that all commands share."""
 
 import argparse
+import contextlib
 import sys
 
 from .._limits import LIMITS
@@ -13,8 +14,9 @@ _LIMIT_HELP = {
 
 
 def say(message: str) -> None:
-    """One line on standard error."""
-    print(f"tkfrs: {message}", file=sys.stderr, flush=True)
+    """One line on standard error. The work goes on even if nobody can read it."""
+    with contextlib.suppress(OSError):
+        print(f"tkfrs: {message}", file=sys.stderr, flush=True)
 
 
 def add_limits(parser: argparse.ArgumentParser) -> None:

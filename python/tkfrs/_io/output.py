@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import io
 import os
 import shutil
 import sys
@@ -13,6 +14,18 @@ from .._errors import InputError
 
 #: How the name of an unfinished file ends.
 PARTIAL = ".partial"
+#: The unfinished files of this process. Each is entered before it exists, and gets its stream afterwards.
+_unfinished: dict[Path, BinaryIO | None] = {}
+
+
+def remove_unfinished() -> None:
+    """Clean up for a process that ends now, wherever it was, without unwinding."""
+    for partial, stream in list(_unfinished.items()):
+        with contextlib.suppress(OSError):
+            if stream and not stream.closed:
+                # Windows cannot remove an open file.
+                os.close(stream.fileno())
+            partial.unlink()
 
 
 def sync_folder(folder: Path) -> None:
@@ -52,10 +65,11 @@ def _give_name(stream: BinaryIO, path: Path) -> None:
 @contextlib.contextmanager
 def _replacing(target: Path) -> Iterator[BinaryIO]:
     partial = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}{PARTIAL}")
-    nameless = _nameless_file(target.parent)
-    stream = nameless or partial.open("wb")
     try:
-        with stream:
+        _unfinished[partial] = None
+        nameless = _nameless_file(target.parent)
+        with nameless or partial.open("wb") as stream:
+            _unfinished[partial] = stream
             yield stream
             _flush(stream)
             if nameless:
@@ -65,7 +79,16 @@ def _replacing(target: Path) -> Iterator[BinaryIO]:
         partial.replace(target)
         sync_folder(target.parent)
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        _unfinished.pop(partial, None)
+
+
+def _standard_output() -> contextlib.AbstractContextManager[BinaryIO]:
+    if isinstance(sys.stdout.buffer, io.FileIO):
+        # So it is under PYTHONUNBUFFERED, and a write to it may stop short without an error.
+        return open(sys.stdout.fileno(), "wb", closefd=False)
+    return contextlib.nullcontext(sys.stdout.buffer)
 
 
 @contextlib.contextmanager
@@ -75,8 +98,9 @@ def open_output(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
     The file appears, or replaces an earlier one, only once all of it is on disk.
     """
     if path is None or path in ("-", "/dev/stdout"):
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+        with _standard_output() as stream:
+            yield stream
+            stream.flush()
         return
     given = Path(path)
     try:

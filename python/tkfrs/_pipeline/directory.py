@@ -83,7 +83,7 @@ class RunDirectory:
         self._checksum = manifest["checksum"]
         self._folder.mkdir(exist_ok=True)
         sync_folder(path)
-        for leftover in self._folder.glob(f".*{PARTIAL}"):
+        for leftover in [*path.glob(f".{_MANIFEST}.*{PARTIAL}"), *self._folder.glob(f".*{PARTIAL}")]:
             leftover.unlink()
 
     def _path(self, number: int) -> Path:
@@ -99,7 +99,8 @@ class RunDirectory:
 
     def save(self, number: int, result: Finished) -> None:
         """A block is done when its file has its name, which it gets only once its data is on disk."""
-        contents: dict[str, Any] = {"_block": self._stamp(number), "_maker": result.maker, **result.arrays}
+        # Damage to a zip's index can hide its last members, so the stamp comes last.
+        contents: dict[str, Any] = {**result.arrays, "_maker": result.maker, "_block": self._stamp(number)}
         with open_output(self._path(number)) as stream:
             np.savez(stream, **contents)
 
@@ -119,7 +120,10 @@ class RunDirectory:
                 lengths = {len(each) for each in arrays.values()}
                 if stamp == self._stamp(number) and lengths == {self._batch.count(self.tiles[number])}:
                     return Finished(arrays, maker)
-        except (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile):
+        except MemoryError:
+            raise
+        except Exception:
+            # Damage can make zipfile try any of its decompressors, each with errors of its own.
             pass
         warnings.warn(f"{path}: is damaged, so its pairs are computed again", stacklevel=1)
         return None

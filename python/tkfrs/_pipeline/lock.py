@@ -32,9 +32,9 @@ def locked(path: Path) -> Iterator[None]:
     refusal = InputError(f"{path.parent}: another run is writing to this run directory")
     folder, token = path.parent.stat(), object()
     key = (os.getpid(), folder.st_dev, folder.st_ino)
-    if _held.setdefault(key, token) is not token:
-        raise refusal
     try:
+        if _held.setdefault(key, token) is not token:
+            raise refusal
         with path.open("ab") as file:
             try:
                 _lock(file.fileno())
@@ -47,4 +47,6 @@ def locked(path: Path) -> Iterator[None]:
                 )
             yield
     finally:
-        del _held[key]
+        # Ctrl-C is raised at calls, so there is none here.
+        if key in _held and _held[key] is token:
+            del _held[key]
