@@ -1,6 +1,10 @@
-"""A real Dask cluster on this machine, started as docs/pipelines.md says."""
+"""A real Dask cluster on this machine, started with the lines in docs/pipelines.md, on free ports.
+
+Dask's clients run in processes of their own, so that their threads and sockets meet no other test.
+"""
 
 import contextlib
+import importlib.util
 import json
 import os
 import subprocess
@@ -9,15 +13,20 @@ from types import SimpleNamespace
 
 import pytest
 
-import tkfrs
-from pipeline_support import MODEL, TKFRS, family, fasta, random_dna, wait_until
-from support import cli
+from pipeline_support import TKFRS, blocks, family, fasta, python, random_dna, wait_until
+from support import ROOT, cli
 
-distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
+pytestmark = pytest.mark.skipif(not importlib.util.find_spec("distributed"), reason="needs Dask")
 
-LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-SEQUENCES = random_dna(100, 700, 900)
+PAGE = ROOT / "docs" / "pipelines.md"
+SCHEDULER, WORKERS, COMMAND = blocks(PAGE, "sh cluster")[0].splitlines()
+ADDRESS = "tcp://127.0.0.1:8786"
+
+
+def everyone(started):
+    """A process of ours and its descendants."""
+    return [parent := psutil.Process(started.pid), *parent.children(recursive=True)]
 
 
 @contextlib.contextmanager
@@ -26,73 +35,98 @@ def process(*command, **options):
         try:
             yield started
         finally:
+            # Dask's workers end with their parent.
             started.kill()
 
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """A scheduler, and a function that brings the number of its worker processes up to two."""
     folder = tmp_path_factory.mktemp("cluster")
-    file, dask = folder / "scheduler.json", [sys.executable, "-m", "dask"]
-    with contextlib.ExitStack() as stack:
-        scheduler = stack.enter_context(
-            process(*dask, "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", file)
-        )
+    file, environment = folder / "scheduler.json", os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
+    line = SCHEDULER.replace("8786", "0").replace("8787", "0")
+    with process(sys.executable, "-m", *line.split(), "--scheduler-file", file, env=environment) as scheduler:
         wait_until(lambda: file.exists() and file.read_text().strip().endswith("}"))
         address = json.loads(file.read_text())["address"]
-        client = stack.enter_context(distributed.Client(address, set_as_default=False))
-        workers = []
+        line = WORKERS.replace(ADDRESS, address)
+        with process(sys.executable, "-m", *line.split(), env=environment) as workers:
+            code = """
+import distributed, os, sys
+with distributed.Client(sys.argv[1]) as client:
+    client.wait_for_workers(2, timeout=120)
+    print(*client.run(os.getpid).values())
+"""
+            pids = [int(each) for each in python(code, address).split()]
+            yield SimpleNamespace(scheduler=scheduler, workers=workers, pids=pids, address=address, file=file)
 
-        def two_workers():
-            workers[:] = [each for each in workers if each.poll() is None]
-            options = ["--nthreads", 1, "--no-nanny", "--local-directory", folder]
-            while len(workers) < 2:
-                workers.append(stack.enter_context(process(*dask, "worker", address, *LOOPBACK, *options)))
-            wait_until(lambda: len(client.nthreads()) == 2)
-            return workers
 
-        yield SimpleNamespace(
-            scheduler=scheduler, address=address, file=file, client=client, two_workers=two_workers
-        )
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    """A command of many blocks, and its output, which is so long that it must wait for its reader."""
+    path = fasta(tmp_path_factory.mktemp("job") / "in.fasta", random_dna(100, 700, 900), prefix="s" * 500)
+    return ["score", "-q", path], cli("score", path).stdout
+
+
+@contextlib.contextmanager
+def a_quarter_through(job, cluster, run):
+    """The running job, and a function that gives all its output, its errors and its status."""
+    flags = ["--scheduler", cluster.address, "--run-directory", run]
+    with process(
+        *TKFRS, *job[0], *flags, stdout=subprocess.PIPE, stderr=subprocess.PIPE, bufsize=0
+    ) as command:
+        start = b""
+        while len(start) < len(job[1]) / 4:
+            more = command.stdout.read(2**16)
+            assert more, command.stderr.read()
+            start += more
+
+        def finish():
+            assert len(list(run.glob("blocks/*.npz"))) < len(
+                json.loads((run / "run.json").read_text())["blocks"]
+            )
+            rest, errors = command.communicate(timeout=180)
+            return (start + rest).decode(), errors.decode().splitlines(), command.returncode
+
+        yield finish
 
 
 def test_the_cluster_listens_on_loopback_alone(cluster):
-    for each in (cluster.scheduler, *cluster.two_workers()):
-        sockets = psutil.Process(each.pid).net_connections()
-        assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+    sockets = [
+        socket
+        for each in (*everyone(cluster.scheduler), *everyone(cluster.workers))
+        for socket in each.net_connections()
+    ]
+    assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
 
 
-def test_two_workers_give_the_same_bits(cluster):
-    cluster.two_workers()
-    found = tkfrs.score_matrix(SEQUENCES, model=MODEL, executor=cluster.client.get_executor())
-    assert found.tobytes() == tkfrs.score_matrix(SEQUENCES, model=MODEL).tobytes()
-    assert all(cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+def test_the_command_in_the_manual(cluster):
+    words = COMMAND.replace(ADDRESS, cluster.address).split()
+    assert cli(*words[1:], cwd=ROOT, timeout=120).stdout == cli(*words[1:3], cwd=ROOT).stdout
 
 
-def test_a_worker_is_killed_halfway(cluster, tmp_path):
-    victim, path, run = cluster.two_workers()[0], fasta(tmp_path / "in.fasta", SEQUENCES), tmp_path / "run"
-    flags = ["--scheduler", cluster.address, "--run-directory", run, "-o", tmp_path / "out.tsv"]
-    with process(*TKFRS, "score", "-q", path, *flags, stderr=subprocess.PIPE) as command:
-        wait_until((run / "blocks").exists)
-        blocks = len(json.loads((run / "run.json").read_text())["blocks"])
-        wait_until(lambda: len(os.listdir(run / "blocks")) >= blocks / 3)  # noqa: PTH208
-        victim.kill()
-        assert len(list(run.glob("blocks/*.npz"))) < blocks
-        assert (command.communicate(timeout=120)[1], command.returncode) == (b"", 0)
-    victim.wait()
-    assert (tmp_path / "out.tsv").read_text() == cli("score", path).stdout
+def test_the_python_in_the_manual_and_each_worker_give_the_same_bits(cluster, tmp_path):
+    example = blocks(PAGE, "python cluster")[0].replace(ADDRESS, cluster.address)
+    code = f"""
+import sys, tkfrs
+{example}
+    print(scores.tobytes() == tkfrs.score_matrix(sequences, model=model).tobytes())
+    sequences, options = tkfrs.read_sequences(sys.argv[1]), dict(model=model, tolerance=1e-6)
+    local = tkfrs.score_matrix(sequences, **options).tobytes()
+    for worker in client.nthreads():
+        executor = client.get_executor(workers=[worker], pure=False)
+        print(tkfrs.score_matrix(sequences, **options, executor=executor).tobytes() == local)
+"""
+    assert python(code, fasta(tmp_path / "in.fasta", family(10, 3000)), cwd=ROOT).split() == ["True"] * 3
 
 
 def test_a_search_through_a_scheduler_file(cluster, tmp_path):
-    cluster.two_workers()
-    files = fasta(tmp_path / "q.fasta", SEQUENCES[:4]), fasta(tmp_path / "t.fasta", SEQUENCES)
+    sequences = random_dna(100, 700, 900)
+    files = fasta(tmp_path / "q.fasta", sequences[:4]), fasta(tmp_path / "t.fasta", sequences)
     search = ["score", *files, "--top", 2, "--strand", "both"]
     assert cli(*search, "--scheduler", cluster.file, timeout=120).stdout == cli(*search).stdout
 
 
 def test_distances_on_the_cluster_and_again_from_their_run_directory(cluster, tmp_path):
-    cluster.two_workers()
-    command = ["distance", fasta(tmp_path / "in.fasta", family(12, 400)), "--recipe", "tkf91"]
+    command = ["distance", fasta(tmp_path / "in.fasta", family(10, 400)), "--recipe", "tkf91"]
     wanted, kept = cli(*command).stdout, ["--run-directory", tmp_path / "run"]
     assert cli(*command, *kept, "--scheduler", cluster.address, timeout=120).stdout == wanted
     assert len(list(tmp_path.glob("run/blocks/*.npz"))) > 1
@@ -105,19 +139,34 @@ def test_an_address_without_a_port_is_refused(address, tmp_path):
     assert "must be an address with a port" in result.stderr
 
 
-def test_a_lost_scheduler_is_reported_and_the_run_resumes_without_it(cluster, tmp_path):
-    """This ends the cluster, so it comes last."""
-    cluster.two_workers()
-    path, run = fasta(tmp_path / "in.fasta", SEQUENCES), tmp_path / "run"
-    command = ["score", "-q", path, "--run-directory", run]
-    quick = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "1s"}
-    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True, "env": quick}
-    with process(*TKFRS, *command, "--scheduler", cluster.address, **options) as running:
-        wait_until(lambda: any(run.glob("blocks/*.npz")))
-        cluster.client.close()
+def test_a_worker_that_cannot_do_the_work_is_reported_in_one_line(cluster):
+    code = """
+import importlib, sys
+from tkfrs import _cli
+from tkfrs._pipeline import executors
+executors.work_on_block = lambda *_: importlib.import_module("tkfrs.absent")
+sys.stderr = sys.stdout
+print(_cli.main(sys.argv[1:]))
+"""
+    lines = python(code, *COMMAND.replace(ADDRESS, cluster.address).split()[1:], "-q", cwd=ROOT).splitlines()
+    assert lines[-2].startswith("tkfrs: error: the cluster failed")
+    assert (lines[-2].endswith("No module named 'tkfrs.absent'"), lines[-1], len(lines)) == (True, "1", 3)
+
+
+# These harm the cluster, so they come last.
+
+
+def test_a_worker_is_killed_midway(cluster, job, tmp_path):
+    with a_quarter_through(job, cluster, tmp_path) as finish:
+        next(each for each in everyone(cluster.workers) if each.pid in cluster.pids).kill()
+        assert finish() == (job[1], [], 0)
+
+
+def test_a_lost_scheduler_is_reported_and_the_run_resumes_without_it(cluster, job, tmp_path):
+    with a_quarter_through(job, cluster, tmp_path) as finish:
         cluster.scheduler.kill()
-        errors = running.communicate(timeout=60)[1]
-    assert running.returncode == 1
-    assert errors == f"tkfrs: error: the scheduler at {cluster.address} was lost, or cancelled the work\n"
-    assert "cannot connect" in cli(*command, "--scheduler", cluster.address, status=2, env=quick).stderr
-    assert cli(*command).stdout == cli("score", path).stdout
+        message = f"tkfrs: error: the scheduler at {cluster.address} was lost, or cancelled the work"
+        assert finish()[1:] == ([message], 1)
+    quick = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "0.1s"}
+    assert "cannot connect" in cli(*job[0], "--scheduler", cluster.address, status=2, env=quick).stderr
+    assert cli(*job[0], "--run-directory", tmp_path).stdout == job[1]

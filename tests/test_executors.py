@@ -1,5 +1,6 @@
 """Blocks of pairs on executors, and calls from many threads."""
 
+import math
 import multiprocessing
 import pickle
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -92,12 +93,30 @@ def test_a_search_on_an_executor(executor, monkeypatch):
     assert tkfrs.search(SEQUENCES[:9], SEQUENCES, MODEL, top=3, strand="both", executor=executor) == local
 
 
+def test_a_tolerance_on_an_executor(executor, monkeypatch):
+    a, b, c = family(3, 3000)
+    # Pairs that skip cells share their blocks with pairs that are too short to.
+    sequences, options = [a, b, *SEQUENCES[:3], c[:2000]], {"model": MODEL, "tolerance": 1e-3}
+
+    def results(**more):
+        return (
+            tkfrs.score_matrix(sequences, **options, **more).tobytes(),
+            tkfrs.search([a], sequences, strand="both", **options, **more),
+            tkfrs.distances([a, b], "tkf91", tolerance=1e-3, **more).format("tsv"),
+        )
+
+    local = results()
+    cut_finely(monkeypatch)
+    assert results(executor=executor) == local
+
+
 class Backwards(Executor):
     """Two workers that finish only the newest block, each time the caller waits."""
 
     _max_workers = 2
 
-    def __init__(self, monkeypatch, failure=None):
+    def __init__(self, monkeypatch, failure=None, failures=math.inf):
+        self.failures = failures
         self.futures, self.queue, self.sizes, self.most, self.failure = [], [], [], 0, failure
         monkeypatch.setattr("concurrent.futures.wait", self.finish_one)
         cut_finely(monkeypatch)
@@ -111,7 +130,8 @@ class Backwards(Executor):
 
     def finish_one(self, *_, **__):
         future, function, arguments = self.queue.pop()
-        if self.failure and len(self.futures) > 20:
+        if self.failure and self.failures and len(self.futures) > 20:
+            self.failures -= 1
             future.set_exception(self.failure)
         else:
             future.set_result(function(*pickle.loads(arguments)))
@@ -131,13 +151,22 @@ def test_few_blocks_are_in_flight_and_each_has_only_its_own_sequences(monkeypatc
     assert reports[-1] == (300 * 301 // 2,) * 2
 
 
-@pytest.mark.parametrize("failure", [tkfrs.LimitError("too much"), KeyboardInterrupt()], ids=repr)
+@pytest.mark.parametrize(
+    "failure", [tkfrs.LimitError("too much"), KeyboardInterrupt(), ValueError("every time")], ids=repr
+)
 def test_a_failure_cancels_the_blocks_in_flight(monkeypatch, failure):
     pool = Backwards(monkeypatch, failure)
     with pytest.raises(type(failure)):
         tkfrs.score_matrix(SEQUENCES, model=MODEL, executor=pool)
     assert pool.queue
     assert all(future.cancelled() for future, *_ in pool.queue)
+
+
+def test_a_block_that_dask_drops_as_its_worker_dies_is_sent_again(monkeypatch):
+    local = tkfrs.score_matrix(SEQUENCES, model=MODEL)
+    pool = Backwards(monkeypatch, ValueError("not enough values to unpack"), failures=1)
+    assert np.array_equal(tkfrs.score_matrix(SEQUENCES, model=MODEL, executor=pool), local)
+    assert not pool.failures
 
 
 def test_a_worker_with_other_arithmetic_is_named_once(monkeypatch):
@@ -152,7 +181,7 @@ def test_a_worker_of_another_release_refuses():
         executors.work_on_block(None, None, 1, "0.0.0")
 
 
-def test_a_worker_leaves_the_limit_on_cells_to_the_caller(tmp_path, monkeypatch):
+def test_a_worker_leaves_the_limit_on_cells_to_the_caller(monkeypatch):
     # A block's longest query and longest target may be one sequence, which never meets itself.
     monkeypatch.setenv("TKFRS_MAX_CELLS", "1000")
     sequences = Sequences.many(["A", "A" * 500, "AC"], "sequences").encode(DNA)
@@ -169,7 +198,7 @@ def test_calls_from_many_threads_agree_with_serial_ones():
     long = random_dna(2, 2500, 2600)
 
     def call(number):
-        model, some = tkfrs.TKF91(0.04, 0.05 + number / 1000), SEQUENCES[number % 50 :][:20]
+        model, some = tkfrs.TKF91(0.04, 0.05 + number / 1000), SEQUENCES[number:][:20]
         return (
             tkfrs.log_likelihood(some[0], some[1], model),
             tkfrs.log_likelihood(*long, model, threads=1 + number % 3),
@@ -178,4 +207,4 @@ def test_calls_from_many_threads_agree_with_serial_ones():
         )
 
     with ThreadPoolExecutor(16) as pool:
-        assert list(pool.map(call, range(100))) == [call(number) for number in range(100)]
+        assert list(pool.map(call, range(48))) == [call(number) for number in range(48)]

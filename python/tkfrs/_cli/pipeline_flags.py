@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._errors import InputError
+from .._errors import InputError, LimitError
 from .options import say
 
 if TYPE_CHECKING:
@@ -38,9 +38,8 @@ def _connect(scheduler: str) -> Any:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'tkfrs[cluster]'") from None
-    # The client would log a traceback for each failure that is reported here in one line.
-    for name in ("distributed.client", "tornado.application"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+    # Dask and the libraries under it would log tracebacks for failures that are reported here in one line.
+    logging.disable()
     try:
         if is_file:
             return distributed.Client(scheduler_file=scheduler, set_as_default=False)
@@ -49,24 +48,37 @@ def _connect(scheduler: str) -> Any:
         raise InputError(f"--scheduler {scheduler}: cannot connect: {error}") from None
 
 
+def _failure(error: Exception, client: Any, scheduler: str) -> Exception:
+    """`error` itself if it is this program's or a file's, or else what went wrong on the cluster."""
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker
+
+    # Dask's errors of communication have no number.
+    if isinstance(error, InputError | LimitError | MemoryError) or getattr(error, "errno", None):
+        return error
+    if isinstance(error, KilledWorker):
+        return OSError("one block killed several workers in turn; they may be short of memory")
+    if isinstance(error, CancelledError | OSError) or client.status != "running":
+        return OSError(f"the scheduler at {scheduler} was lost, or cancelled the work")
+    cause = f"{type(error).__name__}: {error}".partition("\n")[0]
+    return OSError(f"the cluster failed; do its scheduler and workers have this tkfrs? {cause}")
+
+
 @contextlib.contextmanager
 def executor_from(args: argparse.Namespace) -> Iterator[Executor | None]:
     """The executor that --scheduler names, if it is given. A cluster's failure becomes an OSError."""
     if args.scheduler is None:
         yield None
         return
-    with _connect(args.scheduler) as client:
-        from concurrent.futures import CancelledError
-
-        from distributed import KilledWorker
-
-        if not client.nthreads() and not args.quiet:
+    client = _connect(args.scheduler)
+    try:
+        if not args.quiet and not client.nthreads():
             say(f"waiting for a worker to join {args.scheduler}")
-        try:
-            yield client.get_executor(pure=False)
-        except KilledWorker:
-            raise OSError("one block killed several workers in turn; they may be short of memory") from None
-        except Exception as error:
-            if isinstance(error, CancelledError) or client.status != "running":
-                raise OSError(f"the scheduler at {args.scheduler} was lost, or cancelled the work") from None
-            raise
+        yield client.get_executor(pure=False)
+    except Exception as error:
+        raise _failure(error, client, args.scheduler) from None
+    finally:
+        # A scheduler that goes away now must not cost a finished result, or hide an earlier error.
+        with contextlib.suppress(Exception):
+            client.close()

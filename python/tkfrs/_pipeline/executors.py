@@ -60,18 +60,22 @@ def dispatch(
 
     waiting = iter(parts)
     sent: dict[int, Future[Finished]] = {}
-    unfinished: dict[Future[Finished], int] = {}
+    unfinished: dict[Future[Finished], tuple[int, Batch]] = {}
+    resent: set[int] = set()
     window, counted = 0, -float("inf")
+
+    def send(number: int, part: Batch) -> None:
+        part = Batch(without_text(part.queries), without_text(part.targets), part.kind, checked=True)
+        sent[number] = executor.submit(work_on_block, work, part, threads, _core.__version__)
+        unfinished[sent[number]] = number, part
+
     try:
         while True:
             if time.monotonic() - counted > _SECONDS_BETWEEN_COUNTS:
                 # A cluster may grow or shrink.
                 window, counted = _BLOCKS_A_WORKER * _workers(executor), time.monotonic()
             while len(sent) < window and (following := next(waiting, None)):
-                number, part = following
-                part = Batch(without_text(part.queries), without_text(part.targets), part.kind, checked=True)
-                sent[number] = executor.submit(work_on_block, work, part, threads, _core.__version__)
-                unfinished[sent[number]] = number
+                send(*following)
             if not sent:
                 return
             first = next(iter(sent))
@@ -79,7 +83,13 @@ def dispatch(
                 # On Windows, Ctrl-C does not end a wait that has no time-out.
                 wait(unfinished, timeout=0.2, return_when=FIRST_COMPLETED)
             for future in [each for each in unfinished if each.done()]:
-                keep(unfinished.pop(future), future.result())
+                number, part = unfinished.pop(future)
+                if type(future.exception()) is ValueError and number not in resent:
+                    # Dask's executor fails so if a worker dies just as it has handed over its result.
+                    resent.add(number)
+                    send(number, part)
+                else:
+                    keep(number, future.result())
             if sent[first] not in unfinished:
                 yield sent.pop(first).result()
     finally:
