@@ -15,6 +15,8 @@ import pytest
 
 from pipeline_support import TKFRS, blocks, family, fasta, python, random_dna, wait_until
 from support import ROOT, cli
+from tkfrs import InputError
+from tkfrs._cli import _run
 
 psutil = pytest.importorskip("psutil")
 pytestmark = pytest.mark.skipif(not importlib.util.find_spec("distributed"), reason="needs Dask")
@@ -133,10 +135,17 @@ def test_distances_on_the_cluster_and_again_from_their_run_directory(cluster, tm
     assert cli(*command, *kept).stdout == wanted
 
 
-@pytest.mark.parametrize("address", ["", "127.0.0.1", "no-such-file.json"])
-def test_an_address_without_a_port_is_refused(address, tmp_path):
-    result = cli("score", fasta(tmp_path / "in.fasta", ["A", "C"]), "--scheduler", address, status=2)
-    assert "must be an address with a port" in result.stderr
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "8786", "absent.json", "empty.json", "in.fasta"])
+def test_an_address_without_a_port_is_refused(address, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "empty.json").write_text("{}")
+    with pytest.raises(InputError, match="must be an address with a port"):
+        _run(["score", str(fasta(tmp_path / "in.fasta", ["A", "C"])), "--scheduler", address])
+
+
+def test_a_mistyped_scheme_is_refused_without_hanging():
+    words = COMMAND.replace(ADDRESS, "tpc://127.0.0.1:0").split()
+    assert "unknown address scheme 'tpc'" in cli(*words[1:], cwd=ROOT, status=2, timeout=50).stderr
 
 
 def test_a_worker_that_cannot_do_the_work_is_reported_in_one_line(cluster):

@@ -29,10 +29,9 @@ from pipeline_support import (
     posix_only,
     python,
     random_dna,
-    rows_of,
 )
-from support import cli
 from tkfrs import _core
+from tkfrs._cli import _run
 
 FRAGMENTS = tkfrs.TKF92(0.049, 0.05, 0.3, extension=0.6)
 PROTEIN = tkfrs.TKF91(0.049, 0.05, 1, tkfrs.LG())
@@ -188,25 +187,21 @@ def test_case_never_matters_and_rna_meets_dna():
 # The alphabet guessed wrongly
 
 
-def test_one_guess_is_shown_and_the_user_overrules_it(tmp_path):
+def test_one_guess_is_shown_and_the_user_overrules_it(tmp_path, capsys):
     def alphabet(sequences, *flags):
-        result = cli("score", fasta(tmp_path / "in.fasta", sequences), *flags)
-        assert all(math.isfinite(float(row[2])) for row in rows_of(result))
-        return re.match(r"tkfrs: alphabet (\w+);", result.stderr)[1]
+        _run(list(map(str, ["score", fasta(tmp_path / "in.fasta", sequences), *flags])))
+        output, errors = capsys.readouterr()
+        assert all(math.isfinite(float(row.split()[2])) for row in output.splitlines()[1:])
+        return re.match(r"tkfrs: alphabet (\w+);", errors)[1]
 
     assert alphabet(["GATCAGNATGACKL", "MKLEFPQWHIL", "GATCA"]) == "protein"
+    assert alphabet(["GATCAGNATGACKL"] * 2) == "protein"
     assert alphabet(["N" * 90 + "ACGT", "N" * 95]) == "dna"
     assert alphabet(["GATCAGNATGACKL"] * 2, "--alphabet", "protein") == "protein"
     assert alphabet(["GATCAG", "GATTAG"], "--alphabet", "protein") == "protein"
     tkfrs.save_model(PROTEIN, tmp_path / "model.json")
     assert alphabet(["GATCAGNATGACKL", "GATTAG"], "--model", tmp_path / "model.json") == "protein"
     assert alphabet(["RYSWKM", "RYSWKMA"], "--substitution", "JC69") == "dna"
-
-
-def test_a_protein_that_looks_like_dna_is_not_read_as_dna(tmp_path):
-    command = [*TKFRS, "score", fasta(tmp_path / "in.fasta", ["GATCAGNATGACKL"] * 2)]
-    errors = subprocess.run(command, capture_output=True, text=True).stderr
-    assert "alphabet protein;" in errors
 
 
 # Deadlock after fork

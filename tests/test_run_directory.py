@@ -168,6 +168,12 @@ def test_other_folders_and_files_are_left_alone(tmp_path):
     assert contents(tmp_path) == {tmp_path / "thesis.tex": b"precious"}
 
 
+def test_a_new_volume_counts_as_empty(tmp_path):
+    (tmp_path / "lost+found").mkdir()
+    tkfrs.score_matrix(["ACGT"], model=MODEL, run_directory=tmp_path)
+    assert (tmp_path / "run.json").exists()
+
+
 def test_data_is_on_disk_before_a_block_has_its_name(tmp_path, monkeypatch):
     synced, named, fsync, replace = set(), [], os.fsync, os.replace
 

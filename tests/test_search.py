@@ -161,6 +161,12 @@ def test_the_command_searches(score, how, tmp_path):
     assert printed(score(QUERIES, TARGETS, "--threshold", -2.5, "--strand", "both", *flags)) == by_target
 
 
+def test_a_flag_between_the_files_and_a_negative_exponent_form(tmp_path):
+    queries, targets = fasta(tmp_path / "q", QUERIES), fasta(tmp_path / "t", TARGETS)
+    assert len(rows_of(cli("score", queries, "--threshold", "-1e3", targets))) == len(QUERIES) * len(TARGETS)
+    assert "--tpo (see tkfrs score --help)" in cli("score", queries, "--tpo", status=2).stderr
+
+
 def test_the_command_searches_one_file(score):
     hits = every_hit("forward", TARGETS)
     assert printed(score(TARGETS, None, "--top", 2)) == kept(

@@ -4,11 +4,12 @@ import argparse
 import importlib
 import os
 import pkgutil
+import re
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
 from .._errors import InputError, LimitError
@@ -19,6 +20,11 @@ from .options import add_limits, say
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # Before Python 3.14, -1e3 would be taken for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
@@ -36,12 +42,21 @@ def _parser() -> argparse.ArgumentParser:
         )
         module.configure(command)
         add_limits(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, command=found.name, parser=command)
     return parser
 
 
+def _parsed(words: list[str]) -> argparse.Namespace:
+    args, rest = _parser().parse_known_args(words)
+    if rest:
+        # Only a command's own parser can take flags between two files.
+        words.remove(args.command)
+        args = args.parser.parse_intermixed_args(words)
+    return args
+
+
 def _run(argv: Sequence[str] | None) -> None:
-    args = _parser().parse_args(argv)
+    args = _parsed(list(sys.argv[1:] if argv is None else argv))
     for limit in LIMITS:
         if (amount := getattr(args, f"max_{limit.name}")) is not None:
             parse_amount(f"--max-{limit.name}", amount)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,26 +28,42 @@ def add_pipeline_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _connect(scheduler: str) -> Any:
-    import logging
-
-    is_file = Path(scheduler).is_file()
-    if not is_file and not scheduler.rpartition(":")[2].isdigit():
+def _address(scheduler: str) -> str:
+    """`scheduler` itself, or the address in that file. Dask would hang on a file that has none."""
+    address = scheduler
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        address = str(json.loads(Path(scheduler).read_bytes())["address"])
+    if not re.fullmatch(r".+:\d+", address):
         raise InputError(
             f"--scheduler must be an address with a port, or a scheduler file, not {scheduler!r}"
         )
+    return address
+
+
+def _connect(scheduler: str) -> Any:
+    import logging
+
+    address = _address(scheduler)
     try:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'tkfrs[cluster]'") from None
     # Dask and the libraries under it would log tracebacks for failures that are reported here in one line.
     logging.disable()
+    # Dask leaves a client that failed to start half open, and it then holds up Python's exit for a minute.
+    client = object.__new__(distributed.Client)
     try:
-        if is_file:
-            return distributed.Client(scheduler_file=scheduler, set_as_default=False)
-        return distributed.Client(scheduler, set_as_default=False)
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        client.__init__(address, set_as_default=False)
+    except Exception as error:
+        _close(client)
         raise InputError(f"--scheduler {scheduler}: cannot connect: {error}") from None
+    return client
+
+
+def _close(client: Any) -> None:
+    # A scheduler that goes away now must not cost a finished result, or hide an earlier error.
+    with contextlib.suppress(Exception):
+        client.close()
 
 
 def _failure(error: Exception, client: Any, scheduler: str) -> Exception:
@@ -79,6 +97,4 @@ def executor_from(args: argparse.Namespace) -> Iterator[Executor | None]:
     except Exception as error:
         raise _failure(error, client, args.scheduler) from None
     finally:
-        # A scheduler that goes away now must not cost a finished result, or hide an earlier error.
-        with contextlib.suppress(Exception):
-            client.close()
+        _close(client)

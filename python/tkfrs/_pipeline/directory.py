@@ -139,7 +139,8 @@ def open_run(folder: Folder, work: Work, batch: Batch) -> Iterator[RunDirectory]
         try:
             path.mkdir(parents=True, exist_ok=True)
             names = {each.name for each in path.iterdir() if not each.name.startswith(".")}
-            if _MANIFEST not in names and names - {_LOCK}:
+            # A new volume comes with lost+found.
+            if _MANIFEST not in names and names - {_LOCK, "lost+found"}:
                 raise InputError(f"{path}: is not empty, and is not a run directory: it has no {_MANIFEST}")
             stack.enter_context(locked(path / _LOCK))
         except OSError as error:
