@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize
 
 import tkfrs
-from support import cli, data
+from support import cli
 from tkfrs import Recipe, Tree, fit_tree, tree_log_likelihood
 from tree_support import QUARTET, TRIPLET, family, model_for
 
@@ -118,6 +118,11 @@ def test_odd_families_give_a_tree_and_its_likelihood(texts):
     assert fit.log_likelihood == pytest.approx(tree_log_likelihood(fit.tree, sequences, fit.model), abs=0.01)
 
 
+def test_huge_given_lengths_share_the_roots_branch():
+    tree = fit_tree({"a": "ACGTTGCA", "b": "ACGTGCT"}, Tree.from_newick("(a:1e308,b:1e308);")).tree
+    assert tree.lengths[1] == tree.lengths[2] > 0
+
+
 def test_identical_sequences_have_no_length():
     assert set(fit_tree(dict.fromkeys("abcd", "ACGTTGCA" * 5)).tree.lengths) == {None, 0}
 
@@ -134,17 +139,19 @@ def quartet(tmp_path):
     sequences = family(QUARTET, model_for(60), 60)
     (tmp_path / "in.fa").write_text("".join(f">{name}\n{text}\n" for name, text in sequences.items()))
     (tmp_path / "two.nwk").write_text("(a:1,b:1,(c:1,d:1):1);\n(a:1,c:1,(b:1,d:1):1);\n")
+    (tmp_path / "clade.nwk").write_text("(a,b,(c,d)'my clade');")
+    (tmp_path / "markup.nwk").write_text("(a,b,(c,d)#1);")
     (tmp_path / "other.nwk").write_text("(a,b,(c,x));")
     return sequences
 
 
 def test_the_command_fits_reconstructs_and_evaluates(quartet, tmp_path):
-    outputs = ["-o", "t.nwk", "--reconstruction", "r.fa", "--save-model", "m.json"]
+    outputs = ["--tree", "clade.nwk", "-o", "t.nwk", "--reconstruction", "r.fa", "--save-model", "m.json"]
     assert "joint likelihood" in cli("tree", "in.fa", *outputs, cwd=tmp_path).stderr
     (tree,), model = tkfrs.read_trees(tmp_path / "t.nwk"), tkfrs.load_model(tmp_path / "m.json")
-    assert tree.lengths == pytest.approx(fit_tree(quartet).tree.lengths)
+    assert tree.lengths == pytest.approx(fit_tree(quartet, QUARTET).tree.lengths)
     rows = {each.id: each.sequence.replace("-", "") for each in tkfrs.read_sequences(tmp_path / "r.fa")}
-    assert tuple(rows) == tree.names
+    assert tuple(rows) == tree.names == ("root", "a", "b", "my_clade", "c", "d")
     assert quartet.items() < rows.items()
     table = cli(
         "tree",
@@ -172,11 +179,26 @@ def test_the_command_falls_back_on_neighbor_joining_and_says_so(quartet, tmp_pat
     assert "neighbour joining" in (tmp_path / "t.svg").read_text()
 
 
-def test_the_command_finds_the_accepted_primates():
-    result = cli("tree", data("homologs/primates12_mtDNA.fasta"))
-    assert "12 sequences are too many" in result.stderr
-    (accepted,) = tkfrs.read_trees(data("homologs/primates12_mtDNA.accepted.nwk"))
-    assert splits(Tree.from_newick(result.stdout)) == splits(accepted)
+@pytest.mark.parametrize(
+    ("texts", "method"),
+    [
+        (["ACGTTGCA", "ACGTGCA", "ACTTTGCA"], "joint likelihood, recipe tkf91"),
+        (["ACGTTGCA"] * 11, "neighbour joining, as 11 sequences are too many"),
+        (["ACGTTGCA" * 626, "ACGTTGCA"], "neighbour joining, as the joint likelihood would be too much"),
+    ],
+    ids=["few", "many", "long"],
+)
+def test_the_command_chooses_its_method(texts, method):
+    result = cli("tree", "-", stdin="".join(f">s{number}\n{text}\n" for number, text in enumerate(texts)))
+    assert method in result.stderr
+    assert len(Tree.from_newick(result.stdout).leaf_names) == len(texts)
+
+
+def test_the_command_joins_the_distances_that_a_model_gives_tkfrs_distance(quartet, tmp_path):
+    tkfrs.save_model(model := tkfrs.TKF91(0.01, 0.05), tmp_path / "m.json")
+    result = cli("tree", "in.fa", "--method", "nj", "--model", "m.json", cwd=tmp_path)
+    distances = tkfrs.distances(quartet, Recipe(model, ["distance", "mu_t"], tied=["lambda_t"]))
+    assert Tree.from_newick(result.stdout) == tkfrs.neighbor_joining(distances)
 
 
 @pytest.mark.parametrize(
@@ -191,9 +213,12 @@ def test_the_command_finds_the_accepted_primates():
         ("--method nj --reconstruction r.fa", "needs the joint likelihood"),
         ("--method joint --max-cells 1e6", "--method nj"),
         ("--band 7", "--band"),
+        ("--recipe tkf91 --kappa 2", "cannot go with --kappa"),
+        ("--tree markup.nwk --reconstruction r.sto --format stockholm", "'#1' cannot be written"),
     ],
 )
 def test_the_command_refuses(quartet, tmp_path, arguments, message):
     result = cli("tree", "in.fa", "-o", "t.nwk", *arguments.split(), cwd=tmp_path, status=2)
     assert message in result.stderr
+    assert result.stderr.count("\n") == 1
     assert not (tmp_path / "t.nwk").exists()

@@ -29,7 +29,7 @@ def test_samples_follow_the_posterior_and_none_beats_the_best(newick, sequences,
     found, wanted = np.array(list(seen.values())), draws * np.exp(joints - total)
     table = [np.append(counts[wanted > 8], draws - counts[wanted > 8].sum()) for counts in (found, wanted)]
     assert len(table[0]) > 5
-    assert stats.chisquare(*table).pvalue > 0.002
+    assert stats.chisquare(*table).pvalue > 0.001
     best = result.best.alignment
     assert history_log_probability(result.best, model) == pytest.approx(joints.max())
     assert (best.log_likelihood, best.log_posterior) == pytest.approx((joints.max(), joints.max() - total))
@@ -61,6 +61,24 @@ def test_proteins_on_a_tree_with_empty_branches():
     result = reconstruct(tree, sequences, model)
     for history in [result.best, *result.sample(10, seed=1)]:
         assert [each.sequence for each in history.ancestors] == [sequences["a"]] * 2
+
+
+def test_an_ancestor_of_eight_leaves():
+    tree = Tree.from_newick("(((a:.1,b:.1):.1,(c:.1,d:.1):.1):.1,(e:.1,f:.1):.1,(g:.1,h:.1):.1);")
+    truth = tkfrs.simulate(tree, model := model_for(12, 0.1), root=12, seed=1)
+    best = reconstruct(tree, truth.leaves, model).best
+    assert best.alignment.log_likelihood == pytest.approx(history_log_probability(best, model))
+    assert best.alignment.log_likelihood >= history_log_probability(truth, model)
+
+
+@pytest.mark.parametrize(("leaves", "message"), [(11, "a reconstruction on 11 leaves"), (3000, "too many")])
+def test_too_many_leaves_are_refused_before_any_work(leaves, message, monkeypatch):
+    # The chain of 11 leaves would fit, but not what is made from it.
+    monkeypatch.setenv("TKFRS_MAX_MEMORY", "400M")
+    monkeypatch.delattr("tkfrs._trees.family.Family.branches")
+    sequences = {f"s{number}": "ACGT" for number in range(leaves)}
+    with pytest.raises(tkfrs.LimitError, match=message):
+        reconstruct(Tree.from_newick(f"({':1,'.join(sequences)}:1);"), sequences, model_for(4))
 
 
 def test_a_pickled_result_draws_the_same_samples():

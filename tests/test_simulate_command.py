@@ -48,10 +48,15 @@ def test_a_protein_root_chooses_a_protein_model():
     assert (result.stdout, result.stderr) == (">a\nMKWLEF\n>b\nMKWLEF\n", "")
 
 
+def test_the_alphabet_rna_gives_rna():
+    written = records(cli("simulate", "--alphabet", "rna", "--length", 50, "--seed", 1))
+    assert set("".join(each.sequence for each in written)) == set("ACGU")
+
+
 @pytest.mark.parametrize(
     ("flags", "stdin", "message"),
     [
-        (["-"], "(a:1,b:-1);", "leaf 'b' has the negative length"),
+        (["-"], "(a:1,b:1);(a:1,b:-1);", "input: tree 2: the branch above leaf 'b' has the negative length"),
         (["-", "--alignment", "truth", "--format", "stockholm"], "(a:1,#b:1);", "'#b'"),
         (["--root", "-"], ">a\nAC\n>b\nAC\n", "needs one sequence"),
         (["--flanks", "0.1,0.5"], None, "flanks"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .canvas import axes, literal
+from .canvas import literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,8 +15,7 @@ if TYPE_CHECKING:
 _MOST_NAMES = 150
 
 
-def plot_tree(tree: Tree, ax: Axes | None, title: str, unit: str = "substitutions per site") -> Axes:
-    ax = axes(ax)
+def plot_tree(tree: Tree, ax: Axes, title: str, unit: str) -> Axes:
     from matplotlib.collections import LineCollection
 
     depths = tree._edge_lengths()

@@ -67,7 +67,7 @@ class Chain:
         return f"<Chain of {len(self.states)} states over {len(self.nodes)} nodes>"
 
 
-def _count_states(tree: Tree) -> float:
+def count_states(tree: Tree) -> float:
     """For each node, the fates of a residue born there times the states of the open edges to its right."""
     fates, contexts = [1.0] * len(tree.parents), [1.0] * len(tree.parents)
     for node in range(len(fates) - 1, 0, -1):
@@ -87,7 +87,7 @@ def _fates(tree: Tree, edges: Edges) -> tuple[list[dict[str, float]], list[list[
         # So far these cover the node's children, and the parent's cover its siblings to the right.
         fates[node] = {"#" + below: chance for below, chance in fates[node].items()}
         if node:
-            parent, size = tree.parents[node], len(next(iter(fates[node])))
+            parent, size = tree.parents[node], tree._ends[node] - node
             contexts[node] = list(fates[parent])
             down = {fate: edges.survives[node] * chance for fate, chance in fates[node].items()}
             down["-".ljust(size, ".")] = edges.dies[node]
@@ -96,6 +96,15 @@ def _fates(tree: Tree, edges: Edges) -> tuple[list[dict[str, float]], list[list[
     for node in range(1, len(fates)):
         contexts[node] = list(map("".join, itertools.product(contexts[node], contexts[tree.parents[node]])))
     return fates, contexts
+
+
+def birth_of(state: State, tree: Tree) -> tuple[int, str]:
+    """Where the residue of a state over all of `tree` was born, and the edges that follow that subtree.
+
+    The chain first picks a birth and then, wherever it came from, the residue's fates.
+    """
+    node = state.column.index("#")
+    return node, state.edges[tree._ends[node] :]
 
 
 def chain_over(tree: Tree, model: Model, nodes: Sequence[int] | None = None) -> Chain:
@@ -111,7 +120,7 @@ def chain_over(tree: Tree, model: Model, nodes: Sequence[int] | None = None) -> 
     lengths = [tree._edge_length(node) for node in nodes]
     parents, names = [number[tree.parents[node]] for node in nodes], [tree._ids[node] for node in nodes]
     tree, size, edges = Tree._from_arrays(parents, names, lengths), len(nodes), Edges.of(checked, lengths)
-    count = _count_states(tree)
+    count = count_states(tree)
     work = f"a chain of {count:.3g} states over {size} nodes"
     MEMORY.check(count * (8 * count + 3 * size), work, "Use a smaller tree")
     fates, contexts = _fates(tree, edges)
@@ -130,7 +139,6 @@ def chain_over(tree: Tree, model: Model, nodes: Sequence[int] | None = None) -> 
     states.append(State("E" * size, "." * size))
 
     chances = [np.array(list(each.values())) for each in fates]
-    ends = [node + len(next(iter(each))) for node, each in enumerate(fates)]
     bears = {"#": edges.births, "-": edges.replaced}
     closes = {"#": edges.stops, "-": 1 - edges.replaced}
     transitions = np.zeros((len(states), len(states)))
@@ -138,7 +146,9 @@ def chain_over(tree: Tree, model: Model, nodes: Sequence[int] | None = None) -> 
         reached = 1.0
         for node in tree._postorder:
             if (edge := state.edges[node]) != ".":
-                row[blocks[node, state.edges[ends[node] :]]] = reached * bears[edge][node] * chances[node]
+                row[blocks[node, state.edges[tree._ends[node] :]]] = (
+                    reached * bears[edge][node] * chances[node]
+                )
                 reached *= closes[edge][node]
         row[-1] = reached
     return Chain(tree.names, tuple(states), transitions)

@@ -3,10 +3,20 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from .._alignment.alignment import Alignment
+from .._arrays import Codes
 from .._errors import InputError
+from .._sequences.alphabet import DNA, Alphabet
 from .._sequences.record import Record
 from .._trees.tree import Tree
+
+
+def spelling(alphabet: Alphabet, example: str) -> Codes:
+    """The letter of each residue, with U for T if `example` is RNA."""
+    is_rna = alphabet is DNA and "U" in example.upper() and "T" not in example.upper()
+    return np.frombuffer(("ACGU" if is_rna else alphabet.residues).encode(), np.uint8)
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,11 +14,11 @@ from .._errors import InputError, number, whole_number
 from .._limits import MEMORY
 from .._models.evolution import TKF91, TKF92, LinkModel, Model, checked_model
 from .._random import generator
-from .._sequences.alphabet import DNA, INVALID
+from .._sequences.alphabet import INVALID
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequenceLike
 from .._trees.tree import Tree, checked_tree
-from .history import History
+from .history import History, spelling
 from .walk import Node, Walk, column_positions
 
 # Preparing costs more than walking a short pair, and callers draw replicates in a loop.
@@ -43,24 +43,28 @@ class Simulator:
     """Draws replicates. Without `aligned`, memory is reckoned for the sequences alone."""
 
     def __init__(
-        self, tree: Tree, model: Model, root: int | SequenceLike | None, *, aligned: bool = True
+        self,
+        tree: Tree,
+        model: Model,
+        root: int | SequenceLike | None,
+        *,
+        aligned: bool = True,
+        rna: bool = False,
     ) -> None:
         self._walk = _prepared(checked_tree(tree), simulated_model(model))
-        self.ids = tree._ids
-        self._letters = model._alphabet.residues
+        self.ids, example = tree._ids, ""
         self._root: int | Codes | None
         if root is None or isinstance(root, numbers.Number):
             self._root = length = None if root is None else whole_number("root", root)
         else:
-            self._root = self._given_root(root)
+            given = Sequences.one(root, "root")
+            self._root, example = self._encoded(given), given.texts[0]
             length = len(self._root)
+        self._letters = spelling(model._alphabet, "U" if rna else example)
         self._walk.check_memory(length, aligned=aligned)
 
-    def _given_root(self, root: SequenceLike) -> Codes:
-        alphabet, given = self._walk.model._alphabet, Sequences.one(root, "root")
-        text = given.texts[0].upper()
-        if alphabet is DNA and "U" in text and "T" not in text:
-            self._letters = "ACGU"
+    def _encoded(self, given: Sequences) -> Codes:
+        alphabet = self._walk.model._alphabet
         possible = alphabet.members @ np.array(self._walk.model.substitution.freqs) > 0
         lookup = bytes(code if code == INVALID or possible[code] else INVALID for code in alphabet.lookup)
         return given.encode(alphabet, lookup).codes
@@ -69,7 +73,7 @@ class Simulator:
         return self._walk.run(self._root, rng)
 
     def sequence(self, node: Node) -> str:
-        return self._spelled(node.letters).tobytes().decode()
+        return self._letters[node.letters].tobytes().decode()
 
     def rows(self, nodes: Sequence[Node], shown: Sequence[Node] | None = None) -> list[str]:
         """The true alignment of all `nodes`, or of those `shown`, without the columns that they lack."""
@@ -83,12 +87,9 @@ class Simulator:
         MEMORY.check(len(nodes) * columns, f"the alignment of {len(nodes)} sequences in {columns} columns")
         for node in nodes:
             row = np.full(columns, ord("-"), np.uint8)
-            row[positions[node.columns]] = self._spelled(node.letters)
+            row[positions[node.columns]] = self._letters[node.letters]
             rows.append(row.tobytes().decode())
         return rows
-
-    def _spelled(self, letters: Codes) -> Codes:
-        return np.frombuffer(self._letters.encode(), np.uint8)[letters]
 
 
 def simulate(

@@ -32,6 +32,7 @@ from .residues import Chemistry, Residues, choose
 #: Bytes for each residue of the sequence in hand, for each residue that is kept, and for each node.
 _WORKING, _KEPT, _NODE = 120, 12, 1000
 _WAY_OUT = "Ask for shorter sequences, fewer leaves or fewer indels"
+_NO_RESIDUES = Residues(np.zeros(0, np.uint8), np.zeros(0), np.zeros(0, bool))
 
 
 class Edges(NamedTuple):
@@ -113,6 +114,8 @@ class Walk:
 
     def _new(self, count: int, rng: np.random.Generator) -> tuple[Residues, Integers]:
         """`count` new fragments, and their lengths. Either may turn out far above its mean."""
+        if not count:
+            return _NO_RESIDUES, np.zeros(0, np.int64)
         MEMORY.check(_WORKING * count, "the simulated sequence", _WAY_OUT)
         classes, lengths = self._chemistry.fragments(count, rng)
         MEMORY.check(_WORKING * lengths.sum(dtype=float), "the simulated sequence", _WAY_OUT)

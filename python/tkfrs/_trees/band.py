@@ -7,6 +7,7 @@ cost no more than a budget.
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from typing import Literal, NamedTuple, Self, TypeAlias
@@ -33,6 +34,11 @@ _FIRST_BUDGET, _LEAST_SETTLED, _AMPLE_BUDGET, _BOUNDLESS = 6.0, 12.0, 40.0, 1e9
 _WHOLE_TERMS, _PAIR_CELLS = 40, 250
 #: A band of fewer terms costs so little that it is widened even if it has settled.
 _FEW_TERMS = 2e6
+#: A step cuts the error tenfold at best. Where it cannot be estimated yet, it behaves as if it were the
+#: first of these, or the second if the band holds no alignment at all.
+_NO_ESTIMATE, _NO_ALIGNMENT = 30.0, 300.0
+#: The search ends if a band that takes this share of the limit on cells still holds no alignment.
+_FRUITLESS = 0.005
 #: For pairs, the least distance and μt. At 0 a pair would have no posterior.
 _SHORTEST = 1e-30
 #: A pair with more cells is followed only this near to those with this posterior probability. The margin
@@ -61,6 +67,9 @@ class Approximate(float):
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"cannot assign to {name!r}")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"cannot delete {name!r}")
 
     def __reduce__(self) -> tuple[object, tuple[float, float, float, int]]:
         return Approximate, (float(self), self.error, self.band, self.cells)
@@ -144,6 +153,23 @@ class Banded(NamedTuple):
     value: Approximate
 
 
+class _Growth(NamedTuple):
+    """The size of a band, which grows about as a power of its budget."""
+
+    budget: float
+    cells: int
+    power: float = 0.0
+
+    def then(self, budget: float, cells: int) -> _Growth:
+        return _Growth(budget, cells, math.log(cells / self.cells) / math.log(budget / self.budget))
+
+    def settled_cells(self, error: float, tolerance: float) -> float:
+        """A low estimate of the cells at which `error` is down to `tolerance`."""
+        steps = int(math.log10(max(error / tolerance, 10)))
+        # The power falls slowly, which the half allows for.
+        return self.cells * math.pow(1 + _STEP * steps / self.budget, self.power) / 2
+
+
 class Bands:
     """Makes the bands of one family on one tree, whose probability is not 0."""
 
@@ -152,19 +178,24 @@ class Bands:
         self._tables, self._constant = family.tables(branches)
         self._terms_a_cell = 2.0 ** len(family)
         self._way_out = f"Use {USE_DISTANCES}"
+        self._limit = min(CELLS.value(), family.patience)
+        self._most_cells = min(
+            self._limit / (_PAIR_CELLS * self._terms_a_cell), family.memory / _core.Band.BYTES_A_CELL
+        )
+
+    def _too_many(self, cells: float, work: str) -> LimitError:
+        work = f"{work} of {self._family.described}"
+        if (needed := cells * _PAIR_CELLS * self._terms_a_cell) > self._limit:
+            return CELLS.error(needed, self._limit, work, self._way_out)
+        return MEMORY.error(cells * _core.Band.BYTES_A_CELL, self._family.memory, work, self._way_out)
 
     def _cells(self, budget: float) -> _core.Band:
         """The cells within `budget`. Listing them is quick, and stops as soon as they are too many."""
-        family, weight = self._family, _PAIR_CELLS * self._terms_a_cell
-        limit = min(CELLS.value(), family.patience)
-        most_bytes = limit / weight * _core.Band.BYTES_A_CELL
+        size = _core.Band.BYTES_A_CELL
         try:
-            return self._cuts.band(budget, (family.threads, min(most_bytes, family.memory), None))
+            return self._cuts.band(budget, (self._family.threads, self._most_cells * size, None))
         except _core.OverLimit as over:
-            work, needed = f"even a part of the band of {family.described}", over.args[0]
-            if needed > most_bytes:
-                raise CELLS.error(needed / most_bytes * limit, limit, work, self._way_out) from None
-            raise MEMORY.error(needed, family.memory, work, self._way_out) from None
+            raise self._too_many(over.args[0] / size, "even a part of the band") from None
 
     def _summed(self, band: _core.Band, budget: float) -> Banded:
         budgets = [math.inf, budget - _STEP, budget - 2 * _STEP]
@@ -191,29 +222,49 @@ class Bands:
             )
         return found
 
+    def _disagreement(self, cells: int) -> LimitError:
+        return LimitError(
+            f"the pairs of these {self._family.described} agree on no alignment in a band of {cells:,} "
+            "cells, as when sequences are rotated or their ends do not overlap. Trim them, use "
+            f"{USE_DISTANCES}, or let the band grow with {CELLS.variable} or --max-cells"
+        )
+
+    def _outgrows(self, growth: _Growth, error: float, tolerance: float) -> bool:
+        return min(growth.settled_cells(error, tolerance), self._family.cells) > self._most_cells
+
+    def _check_prospects(self, growth: _Growth, value: Approximate, tolerance: float) -> None:
+        """Refuse now a band that would pass a limit before it settled, and not after summing up to it."""
+        empty, work = value == -math.inf, growth.cells * self._terms_a_cell * _PAIR_CELLS
+        if empty and growth.budget >= _LEAST_SETTLED and work > _FRUITLESS * CELLS.value():
+            raise self._disagreement(growth.cells)
+        error = _NO_ALIGNMENT if empty else _NO_ESTIMATE if value.error == math.inf else value.error
+        if self._outgrows(growth, error, tolerance):
+            raise self._too_many(growth.settled_cells(error, tolerance), "by its growth so far, the band")
+
     def settled(self, tolerance: float = TOLERANCE, *, most_terms: float = math.inf) -> Banded | None:
         """The first band to settle, or None if one of more than `most_terms` comes first."""
-        budget, before = _FIRST_BUDGET, 1
+        budget, growth = _FIRST_BUDGET, None
         while budget < _BOUNDLESS:
-            band = self._cells(budget)
-            terms, growth = band.cells * self._terms_a_cell, band.cells / before
-            if terms > most_terms:
+            band, before = self._cells(budget), growth.cells if growth else 1
+            growth = growth.then(budget, band.cells) if growth else _Growth(budget, band.cells)
+            if (terms := band.cells * self._terms_a_cell) > most_terms:
                 return None
             cheap, whole = terms < _FEW_TERMS, band.cells == self._family.cells
-            if whole or budget >= (_AMPLE_BUDGET if cheap else _LEAST_SETTLED):
+            wide_enough = whole or budget >= (_AMPLE_BUDGET if cheap else _LEAST_SETTLED)
+            # A narrower band is summed only if its error could show that the search is hopeless.
+            if wide_enough or (not cheap and self._outgrows(growth, _NO_ALIGNMENT, tolerance)):
                 found = self._summed(band, budget)
-                if whole or found.value.error < tolerance:
+                if wide_enough and found.value.error < tolerance:
                     return found
                 if found.value.error < math.inf:
                     self._way_out = (
                         f"A narrower one (band={found.value.band:.2g}) gives {found.value:.3f} ± "
                         f"{found.value.error:.2g}. Use that, or {USE_DISTANCES}"
                     )
-            budget += _STEP if growth > 1.5 and not cheap else max(_STEP, budget / 4)
-            before = band.cells
-        raise InputError(
-            f"the pairs of these {self._family.described} agree on no alignment. {self._way_out}"
-        )
+                if not cheap:
+                    self._check_prospects(growth, found.value, tolerance)
+            budget += _STEP if band.cells > 1.5 * before and not cheap else max(_STEP, budget / 4)
+        raise self._disagreement(band.cells)
 
     def chosen(self, band: float | str, tolerance: float = TOLERANCE) -> Banded:
         found = self.settled(tolerance) if isinstance(band, str) else self.fixed(band)
@@ -225,18 +276,26 @@ class Bands:
         return self._family.run(lambda run: band.probable(self._tables, least, run), "the band")
 
 
-def banded_log_likelihood(family: Family, branches: Branches, band: float | str) -> Approximate:
-    if len(family) > 1 and is_impossible(family, branches):
-        return Approximate(-math.inf, 0.0, 0.0, 0)
+def _automatic(family: Family, branches: Branches) -> Banded | None:
+    """The band that settles, or None if the whole lattice is quicker or is alone within the limits."""
+    try:
+        family.check_whole()
+    except LimitError:
+        return Bands(family, branches).settled()
+    # For a pair, finding the band is more work than the whole lattice.
+    if len(family) > 2:
+        with contextlib.suppress(LimitError):
+            return Bands(family, branches).settled(most_terms=family.terms / _WHOLE_TERMS)
+    return None
+
+
+def family_log_likelihood(family: Family, branches: Branches, band: BandOption) -> float:
+    """Exact for `band=None`, and otherwise an `Approximate`."""
+    if band is None:
+        return family.exact_log_likelihood(branches)
     if len(family) > 1:
-        if not isinstance(band, str):
-            return Bands(family, branches).fixed(band).value
-        try:
-            family.check_whole()
-            most_terms = family.terms / _WHOLE_TERMS
-        except LimitError:
-            most_terms = math.inf
-        # For a pair, finding the band is more work than the whole lattice.
-        if len(family) > 2 and (found := Bands(family, branches).settled(most_terms=most_terms)):
+        if is_impossible(family, branches):
+            return Approximate(-math.inf, 0.0, 0.0, 0)
+        if found := _automatic(family, branches) if band == "auto" else Bands(family, branches).fixed(band):
             return found.value
     return Approximate(family.exact_log_likelihood(branches), 0.0, 0.0, int(family.cells))

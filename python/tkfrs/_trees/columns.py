@@ -16,7 +16,9 @@ def product(left: Floats, right: Floats, *, best: bool = False) -> Floats:
         return left @ right
     result = np.zeros((*left.shape[:-1], right.shape[1]))
     for inner, row in enumerate(right):
-        np.maximum(result, left[..., inner, None] * row, out=result)
+        # The chain's matrices are mostly zeros.
+        used = ... if left[..., inner].all() else left[..., inner] > 0
+        result[used] = np.maximum(result[used], left[..., inner, None][used] * row)
     return result
 
 

@@ -55,7 +55,9 @@ def named_sequences(sequences: SequencesLike | Sequences) -> Sequences:
     given = sequences if isinstance(sequences, Sequences) else Sequences.many(sequences, "sequences")
     if not len(given):
         raise InputError(f"{given.source}: a tree needs at least one sequence")
-    if repeated := [name for name, count in Counter(given.names()).items() if count > 1]:
+    if "" in (names := given.names()):
+        raise InputError(f"{given.label(names.index(''))} has an empty id, and a leaf needs a name")
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{given.source}: a tree needs unique ids, and these repeat: {_listed(repeated)}")
     return given
 
@@ -124,7 +126,11 @@ class Family:
             texts = dict(zip(given.names(), encoded.plain.texts, strict=True))
             encoded = compiled.encode(Sequences(tree.leaf_names, [texts[name] for name in tree.leaf_names]))
         frequencies = encoded.alphabet.members @ np.array(model.substitution.freqs)
-        return cls(encoded, np.where(frequencies > 0, frequencies, 1.0), thread_count(threads))
+        family = cls(encoded, np.where(frequencies > 0, frequencies, 1.0), thread_count(threads))
+        if len(family) > 1:
+            # This refuses more sequences than the core can take, before anything grows with their pairs.
+            _ = family.leaves
+        return family
 
     def __len__(self) -> int:
         return len(self.sequences)
@@ -185,10 +191,6 @@ class Family:
     @cached_property
     def memory(self) -> float:
         return MEMORY.value()
-
-    def check_leaves(self) -> None:
-        """Refuse more sequences than the core can take, before anything grows with their pairs."""
-        _ = self.leaves
 
     def check_whole(self) -> None:
         """Refuse the whole lattice if it is past a limit."""

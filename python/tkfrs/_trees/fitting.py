@@ -17,9 +17,8 @@ from .._estimation.recipe import Recipe, recipe_for
 from .._models.evolution import TKF91
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequencesLike
-from .band import BandOption, checked_band, is_impossible
+from .band import BandOption, checked_band, family_log_likelihood, is_impossible
 from .family import Family, named_sequences, tree_model
-from .likelihood import family_log_likelihood
 from .neighbors import joined_tree
 from .search import LONGEST, SHORTEST, Point, Rates, Search
 from .splits import Topology, node_splits
@@ -52,7 +51,7 @@ class TreeFit:
 
     def __repr__(self) -> str:
         lengths = [length and float(f"{length:.4g}") for length in self.tree.lengths]
-        tree = Tree._from_arrays(self.tree.parents, self.tree.names, lengths).to_newick()
+        tree = self.tree._replace(lengths=lengths).to_newick()
         return (
             f"TreeFit({tree!r}, deletion_rate={self.model.deletion_rate:.4g}, "
             f"log_likelihood={self.log_likelihood:.4f}, status={self.status!r})"
@@ -68,7 +67,7 @@ def _start(family: Family, recipe: Recipe, rates: Rates, tree: Tree | None) -> P
     for_pairs = Recipe(recipe.model, ("distance", "mu_t"), tied=recipe.tied)
     if "freqs" in recipe.free:
         for_pairs = dataclasses.replace(for_pairs, tied=(*recipe.tied, "freqs"))
-    estimates = fit_pairs(firsts, seconds, for_pairs, threads=family.threads).estimates
+    estimates = fit_pairs(firsts, seconds, for_pairs, tolerance=1e-3, threads=family.threads).estimates
     distances = np.minimum(estimates["distance"], _STARTS[1])
     topology = Topology.of(tree or joined_tree(family.names, squareform(distances)), family.names)
     lengths = np.maximum(nnls(topology.paths, distances, maxiter=10_000)[0], _STARTS[0])
@@ -82,11 +81,10 @@ def _with_lengths(tree: Tree, names: list[str], topology: Topology, lengths: Flo
     splits, given = np.array(node_splits(tree, names)), np.array([length or 0.0 for length in tree.lengths])
     fitted = np.zeros(len(splits))
     for split, length in zip(topology.splits, lengths, strict=True):
-        shares = (
-            given[splits == split] if (given[splits == split] > 0).all() else np.ones((splits == split).sum())
-        )
+        own = given[splits == split]
+        shares = own / own.max() if own.min() > 0 else np.ones(len(own))
         fitted[splits == split] = length * shares / shares.sum()
-    return Tree._from_arrays(tree.parents, tree.names, [None, *fitted[1:].tolist()])
+    return tree._replace(lengths=[None, *fitted[1:].tolist()])
 
 
 def fitted_tree(
@@ -109,7 +107,6 @@ def fitted_tree(
         return TreeFit(
             tree, model, family_log_likelihood(family, family.branches(tree, model), band), "converged"
         )
-    family.check_leaves()
     if band is None:
         family.check_whole()
 
@@ -122,13 +119,8 @@ def fitted_tree(
 
     point = rounded(point)
     topology, lengths, model = branches = search.branches(point)
-    status = (
-        "not_converged"
-        if not point.converged
-        else "saturated"
-        if lengths.max() > LONGEST - 1e-6
-        else "converged"
-    )
+    status = "saturated" if lengths.max() > LONGEST - 1e-6 else "converged"
+    status = status if point.converged else "not_converged"
     alternatives = [
         Alternative(
             each.topology.tree(family.names, each.lengths),

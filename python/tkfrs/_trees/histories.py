@@ -15,8 +15,10 @@ from .._alignment.alignment import Alignment
 from .._arrays import Codes, Floats, Integers
 from .._limits import MEMORY
 from .._models.evolution import TKF91
-from .._sequences.alphabet import DNA, INVALID
-from .._simulation.chain import Chain
+from .._sequences.alphabet import INVALID
+from .._simulation.chain import Chain, birth_of
+from .._simulation.history import spelling
+from .._simulation.residues import choose
 from .columns import any_number_of, product, pruned
 from .family import Family, changes
 from .tree import Tree
@@ -55,15 +57,29 @@ class Histories:
         emitted = [self._emission(self._column_of[state], nothing)[0] for state in self._silent]
         self._direct = chain.transitions[:, self._targets]
         self._into_silence = chain.transitions[:, self._silent] * emitted
-        runs = any_number_of(self._into_silence[self._silent], best=best)
-        self._out_of_silence = product(runs, self._direct[self._silent], best=best)
-        detours = product(self._into_silence, self._out_of_silence, best=best)
-        self._folded = np.maximum(self._direct, detours) if best else self._direct + detours
+        self._folded = self._with_detours([birth_of(chain.states[state], tree) for state in self._silent])
+        self._out_of_silence = self._folded[self._silent]
 
         tables = (self._folded[self._sources].T.ravel(), *self._emissions(graph, shows[self._sources]))
         self._paths = family.run(lambda run: graph.paths(tables, best, run), "the reconstruction")
         #: ln of the probability of the sequences, with the best history or with any.
         self.log_probability = self._paths.log_weight() + family.log_units
+
+    def _with_detours(self, births: list[tuple[int, str]]) -> Floats:
+        """The transitions to the targets, directly or through any run of silent states.
+
+        A step into silence is the chance of a birth times that of a fate, and there are few births.
+        """
+        best, numbers = self._best, {birth: number for number, birth in enumerate(dict.fromkeys(births))}
+        to_birth, to_fate = np.zeros((len(self._direct), len(numbers))), np.zeros((len(numbers), len(births)))
+        for birth, states in _groups(np.array([numbers[each] for each in births])):
+            steps = self._into_silence[:, states]
+            to_birth[:, birth] = steps.max(axis=1)
+            to_fate[birth, states] = steps.max(axis=0) / (steps.max() or 1)
+        runs = any_number_of(product(to_fate, to_birth[self._silent], best=best), best=best)
+        leaving = product(runs, product(to_fate, self._direct[self._silent], best=best), best=best)
+        detours = product(to_birth, leaving, best=best)
+        return np.maximum(self._direct, detours) if best else self._direct + detours
 
     def _pruned(self, column: int, codes: Codes) -> dict[int, Floats]:
         """For columns of one kind, in which the leaves show `codes[column, leaf]`."""
@@ -101,8 +117,7 @@ class Histories:
         """An index along the last axis."""
         if self._best:
             return np.asarray(weights.argmax(axis=-1))
-        sums = weights.cumsum(axis=-1)
-        return np.asarray((sums <= rng.random((*sums.shape[:-1], 1)) * sums[..., -1:]).sum(axis=-1))
+        return choose(weights, rng.random(weights.shape[:-1]))
 
     def _path(self, rng: np.random.Generator) -> Integers:
         """The chain's states from Start to End, without those two."""
@@ -133,16 +148,14 @@ class Histories:
             letters[present, node] = np.frombuffer(
                 sequences.plain.texts[leaf].encode() * len(paths), np.uint8
             )
-        text = "".join(sequences.plain.texts).upper()
-        is_rna = sequences.alphabet is DNA and "U" in text and "T" not in text
-        spelling = np.frombuffer(("ACGU" if is_rna else sequences.alphabet.residues).encode(), np.uint8)
+        residue_letters = spelling(sequences.alphabet, "".join(sequences.plain.texts))
         for kind, columns in _groups(kinds):
             residues: dict[int, Integers] = {}
             for node, below in self._pruned(kind, codes[columns]).items():
                 if tree._children[node]:
                     prior = self._changes[node][residues[tree.parents[node]]] if residues else self._freqs
                     residues[node] = self._choose(prior * below, rng)
-                    letters[columns, node] = spelling[residues[node]]
+                    letters[columns, node] = residue_letters[residues[node]]
         return letters
 
     def alignments(self, count: int, rng: np.random.Generator) -> Iterator[Alignment]:

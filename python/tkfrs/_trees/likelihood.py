@@ -7,18 +7,10 @@ from typing import Literal
 from .._errors import InputError, one_of
 from .._models.evolution import Model
 from .._sequences.record import SequencesLike
-from .band import BandOption, banded_log_likelihood, checked_band
-from .family import Branches, Family, named_sequences, tree_model
+from .band import BandOption, checked_band, family_log_likelihood
+from .family import Family, named_sequences, tree_model
 from .hein import hein_log_likelihood
 from .tree import Tree, checked_tree
-
-
-def family_log_likelihood(family: Family, branches: Branches, band: BandOption) -> float:
-    if len(family) > 1:
-        family.check_leaves()
-    if band is None:
-        return family.exact_log_likelihood(branches)
-    return banded_log_likelihood(family, branches, band)
 
 
 def tree_log_likelihood(

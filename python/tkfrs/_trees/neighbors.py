@@ -73,7 +73,7 @@ def _closest(matrix: Floats, spreads: Floats, floors: Floats) -> tuple[int, int]
     return min(pair), max(pair)
 
 
-def join_neighbors(matrix: Floats) -> tuple[list[int], list[float]]:
+def _join(matrix: Floats) -> tuple[list[int], list[float]]:
     """The parent of each node and the length above it, which may be negative. Leaves come first, and the
     root last. `matrix` has at least three rows, and is used up."""
     count = len(matrix)
@@ -113,7 +113,7 @@ def joined_tree(ids: list[str], matrix: Floats) -> Tree:
     """The tree of a checked `matrix`, which is used up. Its lengths may be negative."""
     if len(ids) == 1:
         return Tree._from_arrays([-1], ids, [None])
-    parents, lengths = join_neighbors(matrix) if len(ids) > 2 else ([2, 2, -1], [matrix[0, 1] / 2] * 3)
+    parents, lengths = _join(matrix) if len(ids) > 2 else ([2, 2, -1], [matrix[0, 1] / 2] * 3)
     return Tree._from_arrays(parents, ids + [""] * (len(parents) - len(ids)), [*lengths[:-1], None])
 
 
@@ -126,7 +126,7 @@ def neighbor_joining(distances: Any, *, keep_negative: bool = False) -> Tree:
     tree = joined_tree(*_checked(distances))
     if not keep_negative:
         lengths = [None if length is None else max(0.0, length) for length in tree.lengths]
-        return Tree._from_arrays(tree.parents, tree.names, lengths)
+        return tree._replace(lengths=lengths)
     if negative := sum(length is not None and length < 0 for length in tree.lengths):
         warnings.warn(f"the tree has {negative} negative branch length(s)", stacklevel=2)
     return tree

@@ -12,7 +12,7 @@ from .._limits import MEMORY
 from .._models.evolution import TKF91, Model
 from .._random import generator
 from .._sequences.record import SequencesLike
-from .._simulation.chain import chain_over
+from .._simulation.chain import chain_over, count_states
 from .._simulation.history import History
 from .band import BandOption, Bands, checked_band, is_impossible
 from .family import Family, named_sequences, tree_model
@@ -21,23 +21,34 @@ from .tree import Tree, checked_tree
 
 #: Of a band, only the cells with at least this posterior probability are followed.
 _LEAST = 1e-8
+#: The chain's matrix, and those that are made from it, take so many bytes for each pair of states.
+_BYTES_A_PAIR = 48
+
+
+def check_reconstructible(tree: Tree) -> None:
+    if len(tree._leaves) < 2:
+        raise InputError("a reconstruction needs at least two sequences")
+    states = count_states(tree)
+    work = f"a reconstruction on {len(tree._leaves):,} leaves"
+    MEMORY.check(_BYTES_A_PAIR * states * states, work, "Use fewer sequences")
 
 
 class _Posterior:
     """The cells and the chain that a family's histories go through."""
 
     def __init__(self, tree: Tree, family: Family, model: TKF91, band: BandOption) -> None:
+        check_reconstructible(tree)
         branches = family.branches(tree, model)
         if is_impossible(family, branches):
             raise InputError("no history is possible: leaves that differ are joined by branches of length 0")
-        chain, bands = chain_over(tree, model), Bands(family, branches)
+        bands = Bands(family, branches)
         if band is None:
             self.graph = bands.probable(bands.whole(), 0)
             self.log_likelihood = family.exact_log_likelihood(branches)
         else:
             cells, self.log_likelihood = bands.chosen(band)
             self.graph = bands.probable(cells, _LEAST)
-        self._given = (tree, family, model, chain)
+        self._given = (tree, family, model, chain_over(tree, model))
 
     def histories(self, *, best: bool) -> Histories:
         histories = Histories(*self._given, self.graph, best=best)
@@ -99,8 +110,6 @@ def reconstruct(
     """
     tree, model, band = checked_tree(tree), tree_model(model), checked_band(band)
     family = Family.of(named_sequences(sequences), model, threads, tree)
-    if len(family) < 2:
-        raise InputError("a reconstruction needs at least two sequences")
     posterior = _Posterior(tree, family, model, band)
     histories = posterior.histories(best=True)
     found, joint = next(histories.alignments(1, generator(0))), histories.log_probability

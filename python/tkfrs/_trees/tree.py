@@ -27,7 +27,7 @@ class Tree:
     #: The length of the edge above each node, or None.
     lengths: tuple[float | None, ...]
 
-    def __init__(self, *_: object) -> None:
+    def __init__(self, *_: object, **__: object) -> None:
         raise TypeError("make a Tree with Tree.from_newick(text) or read_trees(source)")
 
     @classmethod
@@ -54,10 +54,16 @@ class Tree:
         )
 
     @classmethod
-    def _from_preorder(cls, parents: list[int], names: list[str], lengths: list[float | None]) -> Tree:
+    def _from_preorder(
+        cls, parents: Sequence[int], names: Sequence[str], lengths: Sequence[float | None]
+    ) -> Tree:
         tree = object.__new__(cls)
         vars(tree).update(parents=tuple(parents), names=tuple(names), lengths=tuple(lengths))
         return tree
+
+    def _replace(self, *, names: Sequence[str] = (), lengths: Sequence[float | None] = ()) -> Tree:
+        """The same shape, with other names or lengths."""
+        return self._from_preorder(self.parents, names or self.names, lengths or self.lengths)
 
     @classmethod
     def from_newick(cls, text: str) -> Tree:
@@ -86,6 +92,14 @@ class Tree:
     @cached_property
     def _leaves(self) -> list[int]:
         return [node for node, parent in enumerate([*self.parents[1:], -1]) if parent != node]
+
+    @cached_property
+    def _ends(self) -> list[int]:
+        """The subtree of a node is the nodes from it up to, but without, its end."""
+        ends = list(range(1, len(self.parents) + 1))
+        for node in range(len(ends) - 1, 0, -1):
+            ends[self.parents[node]] = max(ends[self.parents[node]], ends[node])
+        return ends
 
     @cached_property
     def _postorder(self) -> list[int]:

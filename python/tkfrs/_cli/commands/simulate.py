@@ -8,9 +8,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import re
 import secrets
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -24,9 +22,9 @@ from ..._random import generator
 from ..._sequences.alphabet import DNA, guess_alphabet
 from ..._sequences.record import Record
 from ..._simulation.simulate import Simulator, pair_tree
-from ..._trees.tree import Tree, read_trees
 from ..model_flags import add_model_flags, model_from
 from ..options import add_output, say
+from ..tree_files import read_tree_file
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -54,20 +52,6 @@ def _root(source: str) -> Record:
     return root
 
 
-def _trees(source: str | None, t: float) -> list[Tree]:
-    if source is None:
-        return [pair_tree(t)]
-    trees = []
-    for tree in read_trees(source):
-        # A FASTA id ends at the first space.
-        names = [re.sub(r"\s", "_", name) for name in tree.names]
-        lengths = [number("a branch length times --time", length * t) for length in tree._edge_lengths()]
-        if renamed := next((name for name in tree.leaf_names if re.search(r"\s", name)), None):
-            warnings.warn(f"white space in names such as {renamed!r} is written as '_'", stacklevel=1)
-        trees.append(Tree._from_arrays(tree.parents, names, lengths))
-    return trees
-
-
 def _check_outputs(args: argparse.Namespace) -> None:
     if args.alignment is None:
         if args.format:
@@ -82,9 +66,14 @@ def run(args: argparse.Namespace) -> None:
     root = None if args.length is None else whole_number("--length", args.length)
     given = None if args.root is None else _root(args.root)
     model = model_from(args, DNA if given is None else guess_alphabet([given.sequence]))
-    trees = _trees(args.tree, number("--time", args.time))
-    aligned = args.alignment is not None
-    simulators = [Simulator(tree, model, root if given is None else given, aligned=aligned) for tree in trees]
+    if args.tree is None:
+        trees = [pair_tree(number("--time", args.time))]
+    else:
+        trees = read_tree_file(args.tree, args.time, lambda tree: check_ids(tree._ids, "FASTA"))
+    aligned, rna = args.alignment is not None, args.alphabet == "rna"
+    simulators = [
+        Simulator(tree, model, root if given is None else given, aligned=aligned, rna=rna) for tree in trees
+    ]
     seed = secrets.randbits(32) if args.seed is None else args.seed
     rng = generator(seed)
     if args.seed is None and not args.quiet:
@@ -100,7 +89,6 @@ def run(args: argparse.Namespace) -> None:
                 shown = tree._leaves
             suffix = f"_{index + 1}" if len(trees) * replicates > 1 else ""
             ids, nodes = [simulator.ids[node] + suffix for node in shown], simulator.draw(rng)
-            check_ids(ids, "FASTA")
             if alignments:
                 truth = Alignment(simulator.rows(nodes, [nodes[node] for node in shown]), ids)
                 alignments.writelines(map(str.encode, FORMATS[args.format or "fasta"](truth)))

@@ -10,9 +10,11 @@ import argparse
 import contextlib
 import math
 from pathlib import Path
+from typing import NamedTuple
 
+from ..._alignment.alignment import Alignment
 from ..._alignment.formats import FORMATS
-from ..._errors import InputError, LimitError, number
+from ..._errors import InputError, LimitError
 from ..._estimation.distances import distances
 from ..._estimation.recipe import RECIPES, Recipe
 from ..._io.model_file import model_to_json
@@ -28,15 +30,30 @@ from ..._trees.family import check_names, named_sequences, tree_model
 from ..._trees.fitting import TreeFit, fitted_tree
 from ..._trees.likelihood import tree_log_likelihood
 from ..._trees.neighbors import neighbor_joining
-from ..._trees.reconstruct import reconstruct
-from ..._trees.tree import Tree, read_trees
+from ..._trees.reconstruct import check_reconstructible, reconstruct
+from ..._trees.tree import Tree
 from ..inputs import announce, read_file, shows_progress
-from ..model_flags import add_model_flags, given_model_flags, model_from
+from ..model_flags import add_model_flags, model_from
 from ..options import add_output, add_threads, say
+from ..recipe_flags import recipe_from
+from ..tree_files import read_tree_file
 
-#: Left to choose, the command tries the joint likelihood on so many sequences, and gives it up when a
-#: band is as much work as so many cells of a pair.
-_MOST_JOINT, _PATIENCE = 10, 5e10
+#: Left to choose, the command tries the joint likelihood on so many sequences of so many residues, and
+#: gives it up when a band is as much work as so many cells of a pair.
+_MOST_JOINT, _LONGEST_JOINT, _PATIENCE = 10, 5000, 5e10
+_WARNINGS = {
+    "saturated": "a branch is saturated, at the cap of 10",
+    "not_converged": "the fit did not converge",
+}
+
+
+class _Outcome(NamedTuple):
+    tree: Tree
+    model: Model
+    #: For a plot.
+    title: str
+    #: What is written in place of the tree.
+    table: str = ""
 
 
 def _band(text: str) -> BandOption:
@@ -97,7 +114,7 @@ def _joint_flags(args: argparse.Namespace) -> list[str]:
 
 
 def _check_flags(args: argparse.Namespace) -> None:
-    joint, described = _joint_flags(args), given_model_flags(args)
+    joint = _joint_flags(args)
     outputs = [args.output or "-", args.reconstruction, args.save_model, args.plot]
     paths = [Path(each).resolve() for each in outputs if each is not None]
     faults = {
@@ -106,8 +123,6 @@ def _check_flags(args: argparse.Namespace) -> None:
         ),
         "--evaluate needs --tree": args.evaluate and args.tree is None,
         "--evaluate fits nothing, so it takes no --recipe": args.evaluate and args.recipe,
-        f"--recipe has a model of its own, so it cannot go with {''.join(described[:1])}": args.recipe
-        and described,
         "--time multiplies given branch lengths, so it needs --evaluate": args.time != 1
         and not args.evaluate,
         "--format is that of the reconstruction, so it needs --reconstruction FILE": (
@@ -121,99 +136,108 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 
 def _trees(args: argparse.Namespace, given: Sequences) -> list[Tree]:
-    trees, name = read_trees(args.tree), source_name(args.tree)
+    trees = read_tree_file(
+        args.tree, args.time if args.evaluate else None, lambda tree: check_names(tree, given)
+    )
     if len(trees) > 1 and (not args.evaluate or args.reconstruction or args.plot):
-        raise InputError(f"{name} holds {len(trees)} trees; only --evaluate alone takes more than one")
-    for index, tree in enumerate(trees):
-        try:
-            check_names(tree, given)
-            if args.evaluate:
-                time = number("--time", args.time)
-                lengths = [
-                    number("a branch length times --time", time * each) for each in tree._edge_lengths()
-                ]
-                trees[index] = Tree._from_arrays(tree.parents, tree.names, [None, *lengths[1:]])
-        except InputError as error:
-            raise InputError(f"{name}: tree {index + 1}: {error}") from None
+        raise InputError(
+            f"{source_name(args.tree)} holds {len(trees)} trees; only --evaluate alone takes more than one"
+        )
     return trees
 
 
+def _check_reconstruction(args: argparse.Namespace, given: Sequences, tree: Tree | None) -> None:
+    """Refuse before the fit what could not be reconstructed or written after it."""
+    # Of all trees, a star is the least work.
+    tree = tree or Tree._from_preorder(
+        [-1] + [0] * len(given), ["", *given.names()], [None] * (len(given) + 1)
+    )
+    check_reconstructible(tree)
+    Alignment([""] * len(tree._ids), tree._ids).format(args.format or "fasta")
+
+
 def _recipe(args: argparse.Namespace, alphabet: Alphabet, default: str) -> Recipe:
-    if not given_model_flags(args):
-        return Recipe.named(args.recipe or default, alphabet.name)
-    model = model_from(args, alphabet)
-    if args.bishop_thompson is not None:
-        return Recipe(model, ("q", "w"))
-    keeps_ratio = args.model is not None or args.insertion_rate is not None
-    return Recipe(model, ("distance", "mu_t"), tied=() if keeps_ratio else ("lambda_t",))
+    return recipe_from(
+        argparse.Namespace(**vars(args), free=None, tied=None, default_recipe=default), alphabet
+    )
+
+
+def _named(given: Sequences) -> dict[str, str]:
+    return dict(zip(given.names(), given.texts, strict=True))
 
 
 def _shown(value: float) -> str:
-    return f"{value:.4f} " + (
-        f"± {value.error:.1g} (banded)" if isinstance(value, Approximate) and value.error else "(exact)"
-    )
+    error = f"± {value.error:.1g} (banded)" if isinstance(value, Approximate) and value.error else "(exact)"
+    return f"log-likelihood {value:.4f} {error}"
+
+
+def _evaluated(args: argparse.Namespace, given: Sequences, trees: list[Tree], model: Model) -> _Outcome:
+    announce(args, model._alphabet, f"joint likelihood of the given trees; {tree_model(model)}")
+    values = [
+        tree_log_likelihood(tree, _named(given), model, band=args.band, threads=args.threads)
+        for tree in trees
+    ]
+    rows = (f"{row}\t{value}\t{getattr(value, 'error', 0.0):.2g}\n" for row, value in enumerate(values, 1))
+    return _Outcome(trees[0], model, _shown(values[0]), "tree\tlog_likelihood\terror\n" + "".join(rows))
 
 
 def _joint(args: argparse.Namespace, given: Sequences, tree: Tree | None, recipe: Recipe) -> TreeFit | str:
     """The joint fit, or why neighbour joining is used."""
     chooses = args.method == "auto" and not _joint_flags(args)
+    too_much = "as the joint likelihood would be too much work (--method joint tries harder)"
     if args.method == "nj":
         return "as asked"
     if chooses and len(given) > _MOST_JOINT:
         return f"as {len(given):,} sequences are too many for the joint likelihood"
+    if chooses and given.encode(recipe.model._alphabet).longest > _LONGEST_JOINT:
+        return too_much
     try:
         tree_model(recipe.model)
     except InputError as error:
         raise InputError(f"{error}. Neighbour joining (--method nj) takes any model") from None
     try:
-        fit = fitted_tree(given, tree, recipe, args.band, args.threads, _PATIENCE if chooses else math.inf)
+        return fitted_tree(given, tree, recipe, args.band, args.threads, _PATIENCE if chooses else math.inf)
     except LimitError:
         if not chooses:
             raise
-        return "as the joint likelihood would be too much work (--method joint tries harder)"
-    lead = f"; next topology {fit.alternatives[0].shortfall:.2f} lower" if fit.alternatives else ""
-    summary = (
-        f"log-likelihood {_shown(fit.log_likelihood)}; deletion rate {fit.model.deletion_rate:.4g}{lead}"
-    )
-    announce(args, fit.model._alphabet, f"joint likelihood, {recipe._label()}; {summary}")
-    if fit.status != "converged":
-        say(
-            "warning: "
-            + (
-                "a branch is saturated, at the cap of 10"
-                if fit.status == "saturated"
-                else "the fit did not converge"
-            )
-        )
-    return fit
+        return too_much
 
 
-def _joined(args: argparse.Namespace, named: dict[str, str], recipe: Recipe, reason: str) -> Tree:
+def _joined(args: argparse.Namespace, given: Sequences, recipe: Recipe, reason: str) -> _Outcome:
     announce(args, recipe.model._alphabet, f"neighbour joining, {reason}; distances by {recipe._label()}")
-    found = distances(named, recipe, threads=args.threads, progress=shows_progress(args))
-    for status in ("saturated", "not_converged"):
+    found = distances(_named(given), recipe, threads=args.threads, progress=shows_progress(args))
+    for status in _WARNINGS:
         if count := int((found.status == status).sum()) // 2:
             say(f"warning: {count:,} of the distances are {status}; tkfrs distance shows which")
-    return neighbor_joining(found)
+    return _Outcome(neighbor_joining(found), recipe.model, "neighbour joining")
+
+
+def _fitted(args: argparse.Namespace, given: Sequences, tree: Tree | None, alphabet: Alphabet) -> _Outcome:
+    recipe = _recipe(args, alphabet, "tkf91")
+    if isinstance(fit := _joint(args, given, tree, recipe), str):
+        return _joined(args, given, _recipe(args, alphabet, "trained-1"), fit)
+    lead = f"; next topology {fit.alternatives[0].shortfall:.2f} lower" if fit.alternatives else ""
+    summary = f"{_shown(fit.log_likelihood)}; deletion rate {fit.model.deletion_rate:.4g}{lead}"
+    announce(args, fit.model._alphabet, f"joint likelihood, {recipe._label()}; {summary}")
+    if fit.status in _WARNINGS:
+        say(f"warning: {_WARNINGS[fit.status]}")
+    return _Outcome(fit.tree, fit.model, _shown(fit.log_likelihood))
 
 
 def run(args: argparse.Namespace) -> None:
     _check_flags(args)
     ax = None if args.plot is None else file_axes(args.plot)
     given = named_sequences(read_file(args.sequences))
-    named, alphabet = (
-        dict(zip(given.names(), given.texts, strict=True)),
-        choose_alphabet(args.alphabet, given.texts),
-    )
+    alphabet = choose_alphabet(args.alphabet, given.texts)
     trees = [] if args.tree is None else _trees(args, given)
-    options = {"band": args.band, "threads": args.threads}
-    if args.evaluate and not {"--model", "--bishop-thompson", "--substitution-rate"} & set(
-        given_model_flags(args)
-    ):
+    first = trees[0] if trees else None
+    if args.evaluate and args.model is args.bishop_thompson is args.substitution_rate is None:
         # Trees come in substitutions per site.
         args.substitution_rate = 1.0
-    model: Model = model_from(args, alphabet)
+    model = model_from(args, alphabet)
     given.encode(model._alphabet)
+    if args.reconstruction is not None:
+        _check_reconstruction(args, given, first)
 
     with contextlib.ExitStack() as stack:
         output = stack.enter_context(open_output(args.output))
@@ -221,38 +245,17 @@ def run(args: argparse.Namespace) -> None:
             None if path is None else stack.enter_context(open_output(path))
             for path in (args.reconstruction, args.save_model)
         )
-        if args.evaluate:
-            announce(args, model._alphabet, f"joint likelihood of the given trees; {tree_model(model)}")
-            values = [tree_log_likelihood(tree, named, model, **options) for tree in trees]
-            rows = (
-                f"{row}\t{value}\t{getattr(value, 'error', 0.0):.2g}\n" for row, value in enumerate(values, 1)
-            )
-            tree, title, text = (
-                trees[0],
-                f"log-likelihood {_shown(values[0])}",
-                "tree\tlog_likelihood\terror\n" + "".join(rows),
-            )
-        else:
-            fit = _joint(args, given, trees[0] if trees else None, _recipe(args, alphabet, "tkf91"))
-            if isinstance(fit, str):
-                tree, title = (
-                    _joined(args, named, _recipe(args, alphabet, "trained-1"), fit),
-                    "neighbour joining",
-                )
-            else:
-                tree, model, title = fit.tree, fit.model, f"log-likelihood {_shown(fit.log_likelihood)}"
-            if alignment:
-                # The names of the ancestors tie the tree to the alignment.
-                tree = Tree._from_arrays(tree.parents, tree._ids, tree.lengths)
-            text = tree.to_newick() + "\n"
+        tree, model, title, table = (
+            _evaluated(args, given, trees, model) if args.evaluate else _fitted(args, given, first, alphabet)
+        )
         if alignment:
-            best = reconstruct(tree, named, model, **options).best
+            # The names of the ancestors tie the tree to the alignment.
+            tree = tree._replace(names=tree._ids)
+            best = reconstruct(tree, _named(given), model, band=args.band, threads=args.threads).best
             alignment.write(best.alignment.format(args.format or "fasta").encode())
         if model_file:
             model_file.write(model_to_json(model).encode())
         if ax is not None:
-            save(
-                plot_tree(tree, ax, title, "time" if args.evaluate else "substitutions per site").figure,
-                args.plot,
-            )
-        output.write(text.encode())
+            unit = "time" if args.evaluate else "substitutions per site"
+            save(plot_tree(tree, ax, title, unit).figure, args.plot)
+        output.write((table or tree.to_newick() + "\n").encode())
