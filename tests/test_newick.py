@@ -14,10 +14,17 @@ from hypothesis import strategies as st
 from support import data
 from tkfrs import InputError, Tree, read_trees
 
+# st.text() would first spend seconds on a table of all Unicode.
+ANY_TEXT = st.lists(st.integers(0, 0xFF) | st.integers(0, 0x10FFFF)).map(
+    lambda codes: "".join(map(chr, codes))
+)
+
 
 def test_public_files():
     expected = json.loads(data("formats/expected.json").read_text())
-    for path in data("formats").glob("*.nwk"):
+    paths = list(data("formats").glob("*.nwk"))
+    assert paths
+    for path in paths:
         for tree, facts in zip(read_trees(path), expected[path.name]["trees"], strict=True):
             lengths = [each for each in tree.lengths[1:] if each is not None]
             assert facts == {
@@ -49,7 +56,7 @@ def trees(draw, names):
     return Tree._from_arrays(parents, names, lengths)
 
 
-@given(trees(st.text() | st.text("'\"()[],:; _\n\r\ufeff#NEXUS")))
+@given(trees(ANY_TEXT | st.text("'\"()[],:; _\n\r\ufeff#NEXUS")))
 def test_any_name_and_length_survives_a_round_trip(tree):
     assert Tree.from_newick(tree.to_newick()) == tree
 

@@ -72,7 +72,7 @@ def test_extreme_times(t):
 
 
 def test_one_node_and_a_ladder_5000_deep():
-    assert len(simulate(Tree.from_newick("a;"), MODEL, root=5).leaves[0]) == 5
+    assert len(simulate(Tree.from_newick("a;"), MODEL, root=5, seed=1).leaves[0]) == 5
     ladder = Tree.from_newick("(" * 5000 + ":0.01" + ",:0.01):0.01" * 5000 + ";")
     assert len(simulate(ladder, MODEL, root=100, seed=1).leaves) == 5001
 

@@ -16,6 +16,7 @@ from slow_simulators import link_probabilities, pseudocode, single_events
 from tkfrs import HKY85, TKF91, TKF92, FragmentClass, Tree, ancestral_chain, simulate, simulate_pair
 from tkfrs._simulation.chain import chain_over
 from tkfrs._simulation.residues import Chemistry
+from tkfrs._simulation.simulate import Simulator, pair_tree
 
 LEVEL = 0.001
 FREQS = (0.5, 0.1, 0.15, 0.25)
@@ -48,8 +49,13 @@ def alike(first, second):
 
 @cache
 def walks(name):
-    rng = np.random.default_rng(1)
-    return [simulate(TREE, MODELS[name], seed=rng).alignment.rows for _ in range(4000)]
+    simulator, rng = Simulator(TREE, MODELS[name], None), np.random.default_rng(1)
+    return [tuple(simulator.rows(simulator.draw(rng))) for _ in range(4000)]
+
+
+def pairs(model, t, root, count, rng):
+    simulator = Simulator(pair_tree(t), model, root)
+    return Counter(tuple(map(simulator.sequence, simulator.draw(rng))) for _ in range(count))
 
 
 def shapes(rows):
@@ -110,6 +116,17 @@ def one_lineage_a_column(samples):
         for rows in samples
         for column in columns(rows)
     )
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_public_calls_draw_what_these_tests_do(name):
+    """The tests prepare a simulator once, which saves much of their time."""
+    model, rng = MODELS[name], np.random.default_rng(1)
+    assert [simulate(TREE, model, seed=rng).alignment.rows for _ in range(20)] == walks(name)[:20]
+    for root in (None, "ACA"):
+        rng, same = np.random.default_rng(2), np.random.default_rng(2)
+        drawn = Counter(simulate_pair(model, t=0.7, root=root, seed=rng).sequences for _ in range(20))
+        assert drawn == pairs(model, 0.7, root, 20, same)
 
 
 def test_the_walk_has_the_papers_link_probabilities():
@@ -194,16 +211,13 @@ def test_the_walk_matches_single_events(name):
 def test_short_pairs_occur_as_often_as_their_likelihood_says(name):
     model, rng = MODELS[name], np.random.default_rng(1)
     short = ["".join(letters) for n in range(3) for letters in itertools.product("ACGT", repeat=n)]
-    pairs = Counter(simulate_pair(model, t=0.7, seed=rng).sequences for _ in range(6000))
-    chances = {(a, b): math.exp(tkfrs.log_likelihood(a, b, model, t=0.7)) for a in short for b in short}
-    assert fit(pairs, chances) > LEVEL
+    chances = np.exp(tkfrs.score_matrix(short, short, model=model, t=0.7, threads=1)).ravel()
+    outcomes = dict(zip(itertools.product(short, repeat=2), chances, strict=True))
+    assert fit(pairs(model, 0.7, None, 6000, rng), outcomes) > LEVEL
     # From a given root, which must first be cut into fragments.
     short += map("".join, itertools.product("ACGT", repeat=3))
-    given = Counter(simulate_pair(model, root="ACA", seed=rng).sequences[1] for _ in range(3000))
-    assert (
-        fit(given, {b: math.exp(tkfrs.log_likelihood("ACA", b, model, conditional=True)) for b in short})
-        > LEVEL
-    )
+    outcomes = {("ACA", b): math.exp(tkfrs.log_likelihood("ACA", b, model, conditional=True)) for b in short}
+    assert fit(pairs(model, 1, "ACA", 3000, rng), outcomes) > LEVEL
 
 
 def test_a_given_length_is_cut_as_the_equilibrium_would_cut_it():
