@@ -8,7 +8,8 @@ use crate::lattice::backward::{self, InCell, InClass, Observer, Place, accumulat
 use crate::lattice::envelope::{Envelope, Hull};
 use crate::lattice::forward::Lattice;
 use crate::lattice::inputs::LETTER_PAIRS;
-use crate::lattice::locate::Survey;
+use crate::lattice::locate::{Survey, located};
+use crate::lattice::matchings::Matchings;
 use crate::sparse::Skipping;
 use crate::tables::{Class, Flanks, MOST_LETTERS, Tables};
 use crate::vector::{MOST_LANES, Vector};
@@ -84,6 +85,30 @@ impl Observer for Counts<'_> {
 
 /// For the sum over the paths in `envelope`. The cells that they visit are added to `visited`.
 pub fn of_sum(pair: Pair, envelope: &Envelope, visited: Option<&mut Hull>) -> Result<Gradient> {
+    match Matchings::new::<false>(pair, envelope)? {
+        Some(matchings) => Ok(of_matchings(pair, &matchings, visited)),
+        None => of_lattice(pair, envelope, visited),
+    }
+}
+
+/// Each pair of a matching is a match or else a replacement, in proportion to their parts of its w.
+fn of_matchings(pair: Pair, matchings: &Matchings, visited: Option<&mut Hull>) -> Gradient {
+    let Pair { tables, a, b, .. } = pair;
+    let (by_weights, unpaired) = matchings.derivatives(visited, FITTING_SHARE);
+    let mut gradient = Gradient::zero(tables, matchings.log_weight());
+    let (by_log, Class { open_match, open_gap, .. }) = (&mut gradient.by_log, tables.classes[0]);
+    for (place, (matched, odds)) in by_log.odds.iter_mut().zip(&tables.odds).enumerate() {
+        let by_weight = by_weights[place / tables.letters][place % tables.letters];
+        *matched = by_weight * (odds * open_match / (open_gap * open_gap));
+        by_log.replacement += by_weight * tables.replacement;
+    }
+    by_log.classes[0].open_match = by_log.odds.iter().sum();
+    // The lengths less twice the matches would lose a small number of gaps to rounding.
+    by_log.classes[0].open_gap = 2.0 * (unpaired + by_log.replacement) + (b.len() as f64 - a.len() as f64);
+    gradient
+}
+
+pub(crate) fn of_lattice(pair: Pair, envelope: &Envelope, visited: Option<&mut Hull>) -> Result<Gradient> {
     let tables = pair.tables;
     let mut lattice = Lattice::new(pair, envelope, false)?;
     let mut gradient = Gradient::zero(tables, lattice.total.ln());
@@ -172,8 +197,7 @@ impl Memory {
             .filter(|envelope| 20 * envelope.cells() < n * m)
         {
             Some(envelope) => envelope,
-            None => Survey::new(pair, false)?
-                .map_or_else(|| Envelope::whole(n, m), |survey| survey.envelope(28.0)),
+            None => located(pair, Survey::new(pair, false)?.as_ref(), 28.0),
         };
         let mut visited = Hull::new(n, m);
         // An envelope that has failed gets more room each time, and never shrinks.

@@ -33,7 +33,7 @@ pub const FRAGMENT_COLUMNS: usize = 6;
 pub struct Shape {
     pub classes: usize,
     pub columns: usize,
-    /// How many values a cell hands to its right, and how many down.
+    /// How many values a row of a strip hands to its right, and how many a cell hands down.
     pub across: usize,
     pub down: usize,
     pub flanked: bool,
@@ -123,8 +123,11 @@ impl<'a> Plan<'a> {
         let growth = if usable { step.log2() } else { f64::INFINITY };
         // Spare classes have weight 0.
         let classes = if tables.classes.len() <= 3 { tables.classes.len() } else { MOST_CLASSES };
-        let (columns, down) = if links { (LINK_COLUMNS, 1) } else { (FRAGMENT_COLUMNS, 2 * classes + 1) };
-        let shape = Shape { classes, columns, across: 2 * classes + 2 * usize::from(flanked), down, flanked };
+        let (columns, across, down) = match links {
+            true => (LINK_COLUMNS, 1, 1),
+            false => (FRAGMENT_COLUMNS, 2 * classes + 2 * usize::from(flanked), 2 * classes + 1),
+        };
+        let shape = Shape { classes, columns, across, down, flanked };
         Self { tables, best, shape, unit, weights, factors, growth }
     }
 

@@ -29,6 +29,8 @@ pub trait Recursion<V: Vector>: Copy + Send + Sync {
     /// What a cell hands down. The first is its total: the weight of all paths that end there.
     type Down: Vectors<V>;
     const CLASSES: usize;
+    /// How many of `Across`, flanks aside, one strip hands to the next. [`Self::enter`] supplies the rest.
+    const HANDED: usize;
     const FLANKED: bool;
     /// The width of a strip.
     const COLUMNS: usize;
@@ -39,6 +41,10 @@ pub trait Recursion<V: Vector>: Copy + Send + Sync {
 
     /// What cell (0, 0) hands on, without flanks.
     fn origin(zero: V) -> (Self::Across, Self::Down);
+
+    /// Completes a row's inputs at the left of a strip. The strip keeps `left` from row to row.
+    #[inline(always)]
+    fn enter(_: &mut Self::Across, _left: &mut V) {}
 
     /// Turns a cell's inputs into its outputs. `weight` is that of its two letters in a class, and
     /// `start` that of starting here after flanks.
@@ -59,6 +65,7 @@ impl<V: Vector, C: Combine> Recursion<V> for Links<C> {
     type Across = [V; 2];
     type Down = [V; 1];
     const CLASSES: usize = 1;
+    const HANDED: usize = 1;
     const FLANKED: bool = false;
     const COLUMNS: usize = LINK_COLUMNS;
     const ROWS: usize = 4;
@@ -69,11 +76,18 @@ impl<V: Vector, C: Combine> Recursion<V> for Links<C> {
 
     #[inline(always)]
     fn origin(zero: V) -> ([V; 2], [V; 1]) {
-        ([zero, zero.splat(1.0)], [zero.splat(1.0)])
+        ([zero.splat(1.0), zero], [zero.splat(1.0)])
+    }
+
+    /// Summing T of the column to the left again is quicker than handing it on.
+    #[inline(always)]
+    fn enter([row, diagonal]: &mut [V; 2], left: &mut V) {
+        *diagonal = *left;
+        *left = C::plus(*left, *row);
     }
 
     #[inline(always)]
-    fn cell(&self, weight: impl Fn(usize) -> V, _: V, [diagonal, row]: &mut [V; 2], [total]: &mut [V; 1]) {
+    fn cell(&self, weight: impl Fn(usize) -> V, _: V, [row, diagonal]: &mut [V; 2], [total]: &mut [V; 1]) {
         *row = C::mul_plus(weight(0), *diagonal, *row);
         *diagonal = *total;
         *total = C::plus(*total, *row);
@@ -104,6 +118,7 @@ impl<V: Vector, C: Combine, const K: usize, const ACROSS: usize, const DOWN: usi
     type Across = [V; ACROSS];
     type Down = [V; DOWN];
     const CLASSES: usize = K;
+    const HANDED: usize = 2 * K;
     const FLANKED: bool = ACROSS > 2 * K;
     const COLUMNS: usize = FRAGMENT_COLUMNS;
     const ROWS: usize = if K <= 1 { 2 } else { 1 };

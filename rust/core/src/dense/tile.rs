@@ -3,8 +3,8 @@
 use super::plan::{Plan, ROW_STEP};
 use super::profile::{Couples, Letter, Profile};
 use super::recursions::{Recursion, Vectors};
-use crate::vector::{Combine, Vector};
-use crate::wide::Wide;
+use crate::vector::{Combine, MOST_LANES, Vector};
+use crate::wide::{Wide, exp2};
 
 const MOST_COLUMNS: usize = 12;
 
@@ -18,6 +18,8 @@ pub struct Strip<V> {
     /// What each column hands down.
     down: Vec<V>,
     states: usize,
+    /// See [`Recursion::enter`].
+    left: V,
     scale: V,
     /// The exponent of the last column's total, which bounds the others.
     level: V,
@@ -40,6 +42,7 @@ impl<V: Vector> Strip<V> {
             zero,
             down,
             states,
+            left: zero,
             scale: zero,
             level: zero,
             headroom,
@@ -53,6 +56,7 @@ impl<V: Vector> Strip<V> {
     #[inline(always)]
     pub fn reset(&mut self) {
         self.down.fill(self.zero);
+        self.left = self.zero;
         let nothing = self.zero.splat(Wide::ZERO.exponent);
         (self.scale, self.level, self.end_scale) = (nothing, nothing, nothing);
     }
@@ -72,14 +76,20 @@ impl<V: Vector> Strip<V> {
         Wide::new(self.down[column * self.states].lanes()[lane], self.scale.lanes()[lane])
     }
 
-    /// ⌊log₂⌋ of each column's total.
+    /// ⌊log₂⌋ of each column's total, by lane. Two of them can be added without overflow.
     #[inline(always)]
-    pub fn exponents(&self, lane: usize) -> impl Iterator<Item = i32> {
-        let scale = self.scale.lanes()[lane].max(-2e9) as i32 - 1023;
-        self.down
-            .iter()
-            .step_by(self.states)
-            .map(move |total| scale + (total.lanes()[lane % V::LANES].to_bits() >> 52) as i32)
+    pub fn exponents(&self) -> [[i32; MOST_COLUMNS]; MOST_LANES] {
+        // Adding this to a whole number leaves it in the low bits.
+        let offset = self.scale.max(self.zero.splat(-1e9)) + self.zero.splat(1.5 * exp2(52.0));
+        let mut exponents = [[0; MOST_COLUMNS]; MOST_LANES];
+        for column in 0..MOST_COLUMNS {
+            let Some(total) = self.down.get(column * self.states) else { break };
+            let exponent = total.exponent() + offset;
+            for lane in 0..V::LANES {
+                exponents[lane][column] = exponent.lanes()[lane].to_bits() as i32;
+            }
+        }
+        exponents
     }
 
     #[inline(always)]
@@ -106,13 +116,13 @@ pub trait Kernel<V>: Sync {
 
 impl<V: Vector, R: Recursion<V>> Kernel<V> for R {
     fn first_column(&self, zero: V, rows: usize) -> Vec<f64> {
-        let mut column = vec![0.0; rows * R::Across::LEN];
+        let mut column = vec![0.0; rows * R::HANDED];
         zero.compiled(
             #[inline(always)]
             || {
                 let (mut across, mut down) = R::origin(zero);
-                for row in column.chunks_exact_mut(R::Across::LEN) {
-                    for state in 0..R::Across::LEN {
+                for row in column.chunks_exact_mut(R::HANDED) {
+                    for state in 0..R::HANDED {
                         row[state] = std::mem::replace(&mut across.as_mut()[state], zero).lanes()[0];
                     }
                     self.cell(
@@ -197,6 +207,7 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
     for value in kept.iter_mut() {
         *value = *value * first_factor * second_factor;
     }
+    let mut left = strip.left * first_factor * second_factor;
     let mut local = [zero; MOST_COLUMNS];
     let local = &mut local[..R::COLUMNS];
     if R::Down::LEN == 1 {
@@ -204,7 +215,8 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
     }
     let edge_factor = (edge_scale - scale).exp2();
 
-    let (states, slots, width) = (2 * R::CLASSES, R::CLASSES * R::COLUMNS, R::Across::LEN);
+    let (states, slots, width) =
+        (R::HANDED, R::CLASSES * R::COLUMNS, R::HANDED + 2 * usize::from(R::FLANKED));
     let edge = &mut edge[..letters.len() * width];
     for step in 0..letters.len() / rows {
         let (letters, edge) =
@@ -223,6 +235,7 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
                 let value = edge[row * width + state];
                 across[row].as_mut()[state] = if state < states { value * edge_factor } else { value };
             }
+            R::enter(&mut across[row], &mut left);
         }
         // Written out, because the values stay in registers only if the loop is unrolled.
         macro_rules! columns {
@@ -256,7 +269,7 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
     if R::FLANKED {
         strip.ends[..R::COLUMNS].copy_from_slice(&ends[..R::COLUMNS]);
     }
-    strip.scale = scale;
+    (strip.scale, strip.left) = (scale, left);
     strip.level = scale + kept[(R::COLUMNS - 1) * R::Down::LEN].exponent();
     (scales[0], scales[1]) = (scale, strip.level);
 }

@@ -60,6 +60,8 @@ struct Bands<'a> {
     boundary: Boundary,
     padding: usize,
     tiles: usize,
+    /// For each tile whose last row is kept, where that row starts in [`Lines::exponents`].
+    line_starts: Vec<Option<usize>>,
     /// For each tile, its scales and then its rows, as the latest band to get there left them.
     edge: Vec<AtomicU64>,
     /// How many tiles each band has handed on.
@@ -84,7 +86,15 @@ impl Sweep for Wavefront<'_> {
             edge[..4].copy_from_slice(&scales);
         }
         let count = boundary.columns(m).div_ceil(V::LANES * shape.columns);
+        let line_start = |lines: Lines, tile: usize| {
+            let offset = ((tile + 1) * height - 1).checked_sub(padding + lines.first)?;
+            let start = offset / lines.spacing * (m + 1);
+            (offset.is_multiple_of(lines.spacing) && start < lines.exponents.len()).then_some(start)
+        };
         let bands = Bands {
+            line_starts: self
+                .lines
+                .map_or_else(Vec::new, |lines| (0..tiles).map(|tile| line_start(lines, tile)).collect()),
             work: self,
             boundary,
             padding,
@@ -197,28 +207,23 @@ impl Bands<'_> {
         }
     }
 
+    #[inline(always)]
     fn record<V: Vector>(&self, lines: Lines, strip: &Strip<V>, step: usize, first_column: usize) {
-        let (width, columns) = (self.work.b.len() + 1, self.work.plan.shape.columns);
-        for lane in 0..V::LANES.min(step + 1) {
-            let row = (step - lane + 1) * self.work.tiling.height - 1;
-            let Some(offset) = row.checked_sub(self.padding + lines.first) else { continue };
-            let line = (offset as u32 / lines.spacing as u32) as usize;
-            if line * lines.spacing == offset && (line + 1) * width <= lines.exponents.len() {
-                let first = self.boundary.position(first_column + lane * columns).min(width);
-                let places = line * width + first..line * width + width.min(first + columns);
-                let add = |(sum, exponent): (&AtomicI32, i32)| {
-                    sum.store(sum.load(Relaxed).saturating_add(exponent), Relaxed);
-                };
-                if lines.reversed {
-                    let all = lines.exponents.len();
-                    lines.exponents[all - places.end..all - places.start]
-                        .iter()
-                        .rev()
-                        .zip(strip.exponents(lane))
-                        .for_each(add);
-                } else {
-                    lines.exponents[places].iter().zip(strip.exponents(lane)).for_each(add);
-                }
+        let (width, columns, all) =
+            (self.work.b.len() + 1, self.work.plan.shape.columns, lines.exponents.len());
+        let exponents = strip.exponents();
+        for lane in 0..V::LANES {
+            let Some(&Some(line)) = self.line_starts.get(step.wrapping_sub(lane)) else { continue };
+            let first = self.boundary.position(first_column + lane * columns).min(width);
+            let places = line + first..line + width.min(first + columns);
+            let add = |(sum, exponent): (&AtomicI32, i32)| {
+                sum.store(sum.load(Relaxed).wrapping_add(exponent), Relaxed);
+            };
+            if lines.reversed {
+                let sums = &lines.exponents[all - places.end..all - places.start];
+                sums.iter().rev().zip(exponents[lane]).for_each(add);
+            } else {
+                lines.exponents[places].iter().zip(exponents[lane]).for_each(add);
             }
         }
     }

@@ -98,23 +98,34 @@ impl Survey {
     }
 }
 
+/// The survey's envelope, or without one the whole matrix.
+pub fn located(pair: Pair, survey: Option<&Survey>, bits: f64) -> Envelope {
+    survey.map_or_else(|| Envelope::whole(pair.a.len(), pair.b.len()), |survey| survey.envelope(bits))
+}
+
 /// How far two logarithms of the same weight may differ through rounding alone.
 pub fn rounding(pair: Pair, log_weight: f64) -> f64 {
     1e-11 + 2e-14 * (pair.a.len() + pair.b.len()) as f64 + 1e-15 * log_weight.abs()
 }
 
 /// The forward values in an envelope that has the weight of the whole matrix, to rounding.
-pub fn covering(pair: Pair<'_>, best: bool, mut bits: f64) -> Result<(Lattice<'_>, Envelope)> {
+pub fn covering(pair: Pair<'_>, best: bool, bits: f64) -> Result<(Lattice<'_>, Envelope)> {
+    covering_surveyed(pair, Survey::new(pair, best)?, best, bits)
+}
+
+/// The same, for a caller that has made the survey.
+pub fn covering_surveyed(
+    pair: Pair<'_>,
+    mut survey: Option<Survey>,
+    best: bool,
+    mut bits: f64,
+) -> Result<(Lattice<'_>, Envelope)> {
     if !can_scale(pair.tables) {
         return Err(Error::Impossible);
     }
-    let mut survey = Survey::new(pair, best)?;
     for attempt in 0.. {
         let wanted = survey.as_ref().map(|survey| survey.log_weight);
-        let envelope = match &survey {
-            Some(survey) if attempt < 2 => survey.envelope(bits),
-            _ => Envelope::whole(pair.a.len(), pair.b.len()),
-        };
+        let envelope = located(pair, survey.as_ref().filter(|_| attempt < 2), bits);
         // Without flanks the envelope is no guess, so the survey's memory can go.
         survey = survey.filter(|survey| survey.flanked);
         let lattice = Lattice::new(pair, &envelope, best)?;

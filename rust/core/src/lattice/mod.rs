@@ -8,6 +8,7 @@ pub mod envelope;
 pub(crate) mod forward;
 pub(crate) mod inputs;
 pub(crate) mod locate;
+pub(crate) mod matchings;
 
 /// Compiles `$work` for the instruction set of `$zero`, with the usual numbers of classes as constants.
 macro_rules! with_classes {

@@ -104,6 +104,28 @@ proptest! {
     }
 
     #[test]
+    fn matchings_agree_with_the_general_lattice(mut tables in tables(1e-12), [a, b] in pair(70), tied: bool) {
+        tables.classes.truncate(1);
+        tables.odds.truncate(9);
+        (tables.classes[0].extension, tables.flanks) = (0.0, None);
+        if tied {
+            (tables.replacement, tables.odds) = (1.0, [2.5, 0.2, 0.2, 0.2, 2.5, 0.2, 0.2, 0.2, 2.5].into());
+        }
+        let pair = on(Backend::Baseline, &tables, &a, &b);
+        let mut wanted = gradient::of_lattice(pair, &Envelope::whole(a.len(), b.len()), None).unwrap();
+        let mut memory = gradient::Memory::default();
+        // In the survey's envelope, and then in that of the visited cells.
+        for renew in [true, false] {
+            let mut found = memory.sum(pair, renew, None).unwrap();
+            prop_assert!((found.log_weight - wanted.log_weight).abs() < 1e-7);
+            for (found, wanted) in entries(&mut found.by_log).into_iter().zip(entries(&mut wanted.by_log)) {
+                prop_assert!((*found - *wanted).abs() < 1e-5, "{found} against {wanted}");
+            }
+        }
+        prop_assert_eq!(&trace::best(pair).unwrap().moves(pair), &ranked::most_probable(pair, 1).unwrap()[0]);
+    }
+
+    #[test]
     fn gradients_match_differences(tables in tables(1e-4), [a, b] in pair(6)) {
         let whole = Envelope::whole(a.len(), b.len());
         let path = trace::best(on(Backend::Baseline, &tables, &a, &b)).unwrap();

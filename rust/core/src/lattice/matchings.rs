@@ -1,0 +1,187 @@
+//! TKF91 within an envelope, by the two operations of [`crate::dense::recursions::Links`].
+//!
+//! Envelopes are mostly a dozen cells wide, where this plain loop is several times as quick as vectors along
+//! diagonals. It has one scale a row. T never falls along a row, so a row's two ends show whether that is
+//! enough, and where it is not the general lattice takes over.
+
+use std::ops::RangeInclusive;
+
+use super::envelope::{Envelope, Hull};
+use crate::Pair;
+use crate::align::path::Move;
+use crate::align::trace::TIE;
+use crate::control::Result;
+use crate::tables::{Class, MOST_LETTERS};
+use crate::wide::{Wide, exp2};
+
+/// There are no checkpoints, so larger envelopes go to the general lattice too.
+const MOST_VALUES: usize = 1 << 22;
+/// A row starts between these two powers of 2, which leaves room for weights up to the third.
+const LOWEST: f64 = -950.0;
+const HIGHEST: f64 = 700.0;
+const HEAVIEST: f64 = 200.0;
+
+/// A number for each letter of a and letter of b.
+pub type ByLetters = Vec<[f64; MOST_LETTERS]>;
+
+/// The sum, or the best, of the matchings whose pairs all lie in an envelope.
+pub struct Matchings<'a> {
+    pair: Pair<'a>,
+    envelope: &'a Envelope,
+    /// w, in units of a gap's weight for each residue.
+    weights: ByLetters,
+    /// For each row after row 0: T of the row above in [`Self::columns`], and the factor that was applied to it.
+    above: Vec<f64>,
+    factors: Vec<f64>,
+    /// T(n, m), in the last row's scale and in full.
+    last: f64,
+    total: Wide,
+}
+
+impl<'a> Matchings<'a> {
+    /// None if the general lattice is needed.
+    pub fn new<const BEST: bool>(pair: Pair<'a>, envelope: &'a Envelope) -> Result<Option<Self>> {
+        let Pair { tables, a, b, control, .. } = pair;
+        let (Class { open_match, open_gap, .. }, size) = (tables.classes[0], envelope.cells() + a.len());
+        // A deletion and then an insertion count as one more way to match, but never as the best.
+        let (unit, other) = (open_match / (open_gap * open_gap), if BEST { 0.0 } else { tables.replacement });
+        let light = tables.odds.iter().all(|odds| odds * unit < exp2(HEAVIEST));
+        let bytes = 8.0 * (size + a.len() + 2 * b.len()) as f64;
+        if !tables.single_residues() || !light || size > MOST_VALUES || control.afford(bytes).is_err() {
+            return Ok(None);
+        }
+        control.check()?;
+        let mut weights = vec![[0.0; MOST_LETTERS]; tables.letters];
+        for (weights, odds) in weights.iter_mut().zip(tables.odds.chunks(tables.letters)) {
+            weights.iter_mut().zip(odds).for_each(|(weight, odds)| *weight = odds * unit + other);
+        }
+        let (above, factors) = (Vec::with_capacity(size), Vec::with_capacity(a.len()));
+        Ok(Self { pair, envelope, weights, above, factors, last: 1.0, total: Wide::ONE }.filled::<BEST>())
+    }
+
+    /// The columns in which row `i` may match, after one more on their left.
+    fn columns(&self, i: usize) -> RangeInclusive<usize> {
+        (self.envelope.low()[i] as usize).saturating_sub(1)..=self.envelope.high()[i] as usize
+    }
+
+    fn filled<const BEST: bool>(mut self) -> Option<Self> {
+        let Pair { a, b, .. } = self.pair;
+        let plus = |left: f64, right: f64| match BEST {
+            true if left > right => left,
+            true => right,
+            false => left + right,
+        };
+        let (mut totals, mut reached, mut scale) = (vec![1.0; b.len() + 1], 0, 0.0);
+        for (i, &letter) in (1..).zip(a) {
+            let (left, right) = self.columns(i).into_inner();
+            // No row above matched to the right of where it reached.
+            let end = totals[reached];
+            totals[reached + 1..=right].fill(end);
+            let (row, mut factor) = (&mut totals[left..=right], 1.0);
+            if end > exp2(HIGHEST) {
+                let bits = (LOWEST - Wide::new(row[0], 0.0).exponent).max(-1000.0);
+                (factor, scale) = (exp2(bits), scale - bits);
+                if end * factor > exp2(HIGHEST) {
+                    return None;
+                }
+                row.iter_mut().for_each(|total| *total *= factor);
+            }
+            self.above.extend_from_slice(row);
+            self.factors.push(factor);
+            let (weights, mut diagonal, mut in_row) = (&self.weights[usize::from(letter)], row[0], 0.0);
+            for (total, &other) in row[1..].iter_mut().zip(&b[left..]) {
+                in_row = plus(in_row, weights[usize::from(other) % MOST_LETTERS] * diagonal);
+                diagonal = *total;
+                *total = plus(diagonal, in_row);
+            }
+            reached = right;
+        }
+        (self.last, self.total) = (totals[reached], Wide::new(totals[reached], scale));
+        Some(self)
+    }
+
+    /// In the tables' own units.
+    pub fn log_weight(&self) -> f64 {
+        let Pair { tables, a, b, .. } = self.pair;
+        self.total.ln() + (a.len() + b.len()) as f64 * tables.classes[0].open_gap.ln()
+    }
+
+    /// From the last row up: its number, its first column, T of the row above, and the factor.
+    fn rows_back(&self) -> impl Iterator<Item = (usize, usize, &[f64], f64)> {
+        let mut rest = &self.above[..];
+        self.factors.iter().enumerate().rev().map(move |(place, &factor)| {
+            let (left, right) = self.columns(place + 1).into_inner();
+            let above;
+            (rest, above) = rest.split_at(rest.len() - (right + 1 - left));
+            (place + 1, left, above, factor)
+        })
+    }
+
+    /// For a sum: the derivative of its logarithm by each w, and how many residues of a are expected to be
+    /// in no pair. The pairs with a probability above `least` are added to `visited`.
+    pub fn derivatives(&self, mut visited: Option<&mut Hull>, least: f64) -> (ByLetters, f64) {
+        let Pair { a, b, .. } = self.pair;
+        let (mut by_weights, mut unpaired) = (vec![[0.0; MOST_LETTERS]; self.weights.len()], 0.0);
+        // The derivatives by one row of T. Each times its T is a probability, so none overflows.
+        let (mut by_totals, mut reached) = (vec![0.0; b.len() + 1], b.len());
+        by_totals[reached] = 1.0 / self.last;
+        for (i, left, above, factor) in self.rows_back() {
+            let (right, letter) = (left + above.len() - 1, usize::from(a[i - 1]));
+            by_totals[right] = by_totals[right..=reached].iter().sum();
+            let (weights, by_weights) = (&self.weights[letter], &mut by_weights[letter]);
+            let (row, others) = (&mut by_totals[left..=right], &b[left..right]);
+            if let Some(hull) = &mut visited {
+                let shares = (0..others.len()).rev().scan(0.0, |by_row, k| {
+                    *by_row += row[k + 1];
+                    Some((left + k, above[k] * *by_row * weights[usize::from(others[k]) % MOST_LETTERS]))
+                });
+                for (j, _) in shares.filter(|(_, share)| *share > least) {
+                    hull.add(i - 1, j);
+                    hull.add(i, j + 1);
+                }
+            }
+            let (mut by_row, mut by_diagonal, mut passed) = (0.0, 0.0, row[0] * above[0]);
+            for k in (0..others.len()).rev() {
+                let other = usize::from(others[k]) % MOST_LETTERS;
+                passed += row[k + 1] * above[k + 1];
+                by_row += row[k + 1];
+                row[k + 1] += by_diagonal;
+                by_weights[other] += by_row * above[k];
+                by_diagonal = by_row * weights[other];
+            }
+            row[0] += by_diagonal;
+            if factor < 1.0 {
+                row.iter_mut().for_each(|by_total| *by_total *= factor);
+            }
+            (unpaired, reached) = (unpaired + passed, right);
+        }
+        (by_weights, unpaired)
+    }
+
+    /// For the best matching: its columns, with ties settled as [`crate::align::trace::best`] says.
+    pub fn trace(&self) -> Vec<Move> {
+        let Pair { a, b, .. } = self.pair;
+        let (mut moves, mut j, mut total) = (Vec::with_capacity(a.len() + b.len()), b.len(), self.last);
+        for (i, left, above, factor) in self.rows_back() {
+            let (weights, least) = (&self.weights[usize::from(a[i - 1])], total * (1.0 - TIE));
+            loop {
+                let k = j - left;
+                if (1..above.len()).contains(&k) && above[k - 1] * weights[usize::from(b[j - 1])] >= least {
+                    moves.push(Move::Match);
+                    j -= 1;
+                    break;
+                }
+                if k == 0 || above[k.min(above.len() - 1)] >= least {
+                    moves.push(Move::Delete);
+                    break;
+                }
+                moves.push(Move::Insert);
+                j -= 1;
+            }
+            total = above[(j - left).min(above.len() - 1)] / factor;
+        }
+        moves.resize(moves.len() + j, Move::Insert);
+        moves.reverse();
+        moves
+    }
+}
