@@ -14,7 +14,7 @@ mod tree;
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 
-/// The numpy crate loads NumPy's API on first use, and panics if a signal's handler raises meanwhile.
+/// The `numpy` crate loads its C API on first use, and panics if a signal's handler raises meanwhile.
 /// Here the one step that runs Python code can still fail as an ordinary exception.
 fn load_numpy(py: Python<'_>) -> PyResult<()> {
     numpy::get_array_module(py)?;

@@ -201,11 +201,6 @@ impl Graph {
 
 #[pymethods]
 impl Graph {
-    #[getter]
-    fn steps(&self) -> usize {
-        self.graph.step_count()
-    }
-
     /// The code that each leaf shows in each pattern, or 255.
     fn patterns<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<u8>> {
         let family = &self.leaves.family;

@@ -85,7 +85,7 @@ impl Observer for Counts<'_> {
 
 /// For the sum over the paths in `envelope`. The cells that they visit are added to `visited`.
 pub fn of_sum(pair: Pair, envelope: &Envelope, visited: Option<&mut Hull>) -> Result<Gradient> {
-    match Matchings::new::<false>(pair, envelope)? {
+    match Matchings::within::<false>(pair, envelope)? {
         Some(matchings) => Ok(of_matchings(pair, &matchings, visited)),
         None => of_lattice(pair, envelope, visited),
     }

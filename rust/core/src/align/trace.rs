@@ -8,7 +8,7 @@ use crate::Pair;
 use crate::control::{Error, Result};
 use crate::lattice::envelope::Envelope;
 use crate::lattice::forward::{Lattice, STATES};
-use crate::lattice::locate::{POSTERIOR_BITS, Survey, covering, covering_surveyed, located};
+use crate::lattice::locate::{Ahead, POSTERIOR_BITS, covering, covering_surveyed};
 use crate::lattice::matchings::Matchings;
 
 /// Weights within this share of each other are tied: rounding splits true ties by far less.
@@ -105,14 +105,16 @@ fn walk(
 /// The most probable path. Among ties it takes, from the end backwards, a match before a deletion
 /// before an insertion, so a gap in a repeat sits as far left as it can.
 pub fn best(pair: Pair) -> Result<Path> {
-    let survey = Survey::new(pair, true)?;
-    if pair.tables.single_residues()
-        && let Some(matchings) = Matchings::new::<true>(pair, &located(pair, survey.as_ref(), 1.0))?
-    {
+    let ahead = Ahead::new(pair, true)?;
+    let matchings = match &ahead {
+        Some(ahead) => ahead.best_matchings()?,
+        None => Matchings::within::<true>(pair, &Envelope::whole(pair.a.len(), pair.b.len()))?,
+    };
+    if let Some(matchings) = matchings {
         let states = matchings.trace().into_iter().map(|kind| State { kind, class: 0 }).collect();
         return Ok(Path { start: (0, 0), states, end: (pair.a.len(), pair.b.len()) });
     }
-    let (mut lattice, _) = covering_surveyed(pair, survey, true, 1.0)?;
+    let (mut lattice, _) = covering_surveyed(pair, ahead.map(Ahead::completed).transpose()?, true, 1.0)?;
     let mut walker = Some(0);
     let ends_here = |share| walker.take_if(|_| share >= 1.0 - TIE).into_iter().collect();
     let choose = |choices: &[(_, f64)]| {

@@ -123,10 +123,8 @@ impl<'a> Plan<'a> {
         let growth = if usable { step.log2() } else { f64::INFINITY };
         // Spare classes have weight 0.
         let classes = if tables.classes.len() <= 3 { tables.classes.len() } else { MOST_CLASSES };
-        let (columns, across, down) = match links {
-            true => (LINK_COLUMNS, 1, 1),
-            false => (FRAGMENT_COLUMNS, 2 * classes + 2 * usize::from(flanked), 2 * classes + 1),
-        };
+        let fragments = (FRAGMENT_COLUMNS, 2 * classes + 2 * usize::from(flanked), 2 * classes + 1);
+        let (columns, across, down) = if links { (LINK_COLUMNS, 1, 1) } else { fragments };
         let shape = Shape { classes, columns, across, down, flanked };
         Self { tables, best, shape, unit, weights, factors, growth }
     }

@@ -4,7 +4,7 @@
 //! diagonals. It has one scale a row. T never falls along a row, so a row's two ends show whether that is
 //! enough, and where it is not the general lattice takes over.
 
-use std::ops::RangeInclusive;
+use std::ops::Range;
 
 use super::envelope::{Envelope, Hull};
 use crate::Pair;
@@ -24,15 +24,29 @@ const HEAVIEST: f64 = 200.0;
 /// A number for each letter of a and letter of b.
 pub type ByLetters = Vec<[f64; MOST_LETTERS]>;
 
-/// The sum, or the best, of the matchings whose pairs all lie in an envelope.
+fn multiply(values: &mut [f64], factor: f64) {
+    for value in values {
+        *value *= factor;
+    }
+}
+
+/// T in row `i`, from column `first` on, in units of 2^`scale`. It is level to the right of the last.
+pub struct Row<'a> {
+    pub i: usize,
+    pub first: usize,
+    pub totals: &'a [f64],
+    pub scale: f64,
+}
+
+/// The sum, or the best, of the matchings whose pairs all lie in a staircase.
 pub struct Matchings<'a> {
     pair: Pair<'a>,
-    envelope: &'a Envelope,
     /// w, in units of a gap's weight for each residue.
     weights: ByLetters,
-    /// For each row after row 0: T of the row above in [`Self::columns`], and the factor that was applied to it.
+    /// For each row after row 0: its columns, and the factor that brought the row above to its scale.
+    rows: Vec<(Range<usize>, f64)>,
+    /// Row after row, T of the row above in those columns.
     above: Vec<f64>,
-    factors: Vec<f64>,
     /// T(n, m), in the last row's scale and in full.
     last: f64,
     total: Wide,
@@ -40,14 +54,29 @@ pub struct Matchings<'a> {
 
 impl<'a> Matchings<'a> {
     /// None if the general lattice is needed.
-    pub fn new<const BEST: bool>(pair: Pair<'a>, envelope: &'a Envelope) -> Result<Option<Self>> {
+    pub fn within<const BEST: bool>(pair: Pair<'a>, envelope: &Envelope) -> Result<Option<Self>> {
+        let (low, high) = (envelope.low(), envelope.high());
+        Self::fenced::<BEST>(pair, envelope.cells() + pair.a.len(), |above| {
+            (low[above.i + 1] as usize).saturating_sub(1)..high[above.i + 1] as usize + 1
+        })
+    }
+
+    /// The same, for about `size` cells that are chosen on the way. Given a row, `fence` gives the next one's
+    /// columns, of which all but the first may match. Neither end may fall, and the last row must reach m.
+    pub fn fenced<const BEST: bool>(
+        pair: Pair<'a>,
+        size: usize,
+        mut fence: impl FnMut(Row) -> Range<usize>,
+    ) -> Result<Option<Self>> {
         let Pair { tables, a, b, control, .. } = pair;
-        let (Class { open_match, open_gap, .. }, size) = (tables.classes[0], envelope.cells() + a.len());
+        let Class { open_match, open_gap, .. } = tables.classes[0];
         // A deletion and then an insertion count as one more way to match, but never as the best.
         let (unit, other) = (open_match / (open_gap * open_gap), if BEST { 0.0 } else { tables.replacement });
         let light = tables.odds.iter().all(|odds| odds * unit < exp2(HEAVIEST));
-        let bytes = 8.0 * (size + a.len() + 2 * b.len()) as f64;
-        if !tables.single_residues() || !light || size > MOST_VALUES || control.afford(bytes).is_err() {
+        let fits = |size: usize| {
+            size <= MOST_VALUES && control.afford(16.0 * (size + 2 * a.len() + b.len()) as f64).is_ok()
+        };
+        if !tables.single_residues() || !light || !fits(size) {
             return Ok(None);
         }
         control.check()?;
@@ -55,49 +84,38 @@ impl<'a> Matchings<'a> {
         for (weights, odds) in weights.iter_mut().zip(tables.odds.chunks(tables.letters)) {
             weights.iter_mut().zip(odds).for_each(|(weight, odds)| *weight = odds * unit + other);
         }
-        let (above, factors) = (Vec::with_capacity(size), Vec::with_capacity(a.len()));
-        Ok(Self { pair, envelope, weights, above, factors, last: 1.0, total: Wide::ONE }.filled::<BEST>())
-    }
-
-    /// The columns in which row `i` may match, after one more on their left.
-    fn columns(&self, i: usize) -> RangeInclusive<usize> {
-        (self.envelope.low()[i] as usize).saturating_sub(1)..=self.envelope.high()[i] as usize
-    }
-
-    fn filled<const BEST: bool>(mut self) -> Option<Self> {
-        let Pair { a, b, .. } = self.pair;
         let plus = |left: f64, right: f64| match BEST {
             true if left > right => left,
             true => right,
             false => left + right,
         };
-        let (mut totals, mut reached, mut scale) = (vec![1.0; b.len() + 1], 0, 0.0);
-        for (i, &letter) in (1..).zip(a) {
-            let (left, right) = self.columns(i).into_inner();
-            // No row above matched to the right of where it reached.
-            let end = totals[reached];
-            totals[reached + 1..=right].fill(end);
-            let (row, mut factor) = (&mut totals[left..=right], 1.0);
-            if end > exp2(HIGHEST) {
+
+        let (mut rows, mut above) = (Vec::with_capacity(a.len()), Vec::with_capacity(size));
+        let (mut totals, mut columns, mut scale) = (vec![1.0; b.len() + 1], 0..1, 0.0);
+        for (i, &letter) in a.iter().enumerate() {
+            let (level, reached) = (totals[columns.end - 1], columns.end);
+            columns = fence(Row { i, first: columns.start, totals: &totals[columns], scale });
+            totals[reached..columns.end].fill(level);
+            let (row, mut factor) = (&mut totals[columns.clone()], 1.0);
+            if level > exp2(HIGHEST) {
                 let bits = (LOWEST - Wide::new(row[0], 0.0).exponent).max(-1000.0);
                 (factor, scale) = (exp2(bits), scale - bits);
-                if end * factor > exp2(HIGHEST) {
-                    return None;
-                }
-                row.iter_mut().for_each(|total| *total *= factor);
+                multiply(row, factor);
             }
-            self.above.extend_from_slice(row);
-            self.factors.push(factor);
-            let (weights, mut diagonal, mut in_row) = (&self.weights[usize::from(letter)], row[0], 0.0);
-            for (total, &other) in row[1..].iter_mut().zip(&b[left..]) {
+            if level * factor > exp2(HIGHEST) || !fits(above.len() + row.len()) {
+                return Ok(None);
+            }
+            above.extend_from_slice(row);
+            rows.push((columns.clone(), factor));
+            let (weights, mut diagonal, mut in_row) = (&weights[usize::from(letter)], row[0], 0.0);
+            for (total, &other) in row[1..].iter_mut().zip(&b[columns.start..]) {
                 in_row = plus(in_row, weights[usize::from(other) % MOST_LETTERS] * diagonal);
                 diagonal = *total;
                 *total = plus(diagonal, in_row);
             }
-            reached = right;
         }
-        (self.last, self.total) = (totals[reached], Wide::new(totals[reached], scale));
-        Some(self)
+        let last = totals[columns.end - 1];
+        Ok(Some(Self { pair, weights, rows, above, last, total: Wide::new(last, scale) }))
     }
 
     /// In the tables' own units.
@@ -109,11 +127,10 @@ impl<'a> Matchings<'a> {
     /// From the last row up: its number, its first column, T of the row above, and the factor.
     fn rows_back(&self) -> impl Iterator<Item = (usize, usize, &[f64], f64)> {
         let mut rest = &self.above[..];
-        self.factors.iter().enumerate().rev().map(move |(place, &factor)| {
-            let (left, right) = self.columns(place + 1).into_inner();
+        self.rows.iter().enumerate().rev().map(move |(place, (columns, factor))| {
             let above;
-            (rest, above) = rest.split_at(rest.len() - (right + 1 - left));
-            (place + 1, left, above, factor)
+            (rest, above) = rest.split_at(rest.len() - columns.len());
+            (place + 1, columns.start, above, *factor)
         })
     }
 
@@ -151,7 +168,7 @@ impl<'a> Matchings<'a> {
             }
             row[0] += by_diagonal;
             if factor < 1.0 {
-                row.iter_mut().for_each(|by_total| *by_total *= factor);
+                multiply(row, factor);
             }
             (unpaired, reached) = (unpaired + passed, right);
         }
