@@ -1,13 +1,19 @@
 //! One plausible alignment, and what it has earned up to each of its cells.
 
+use std::iter::repeat_n;
+
 use super::words::Words;
 use crate::Pair;
-use crate::control::Result;
+use crate::align::path::{Move, with_cells};
+use crate::align::trace;
+use crate::control::{Error, Result};
 use crate::lattice::envelope::{Envelope, Hull};
 use crate::tables::Tables;
 
 /// A word off the guide is charged, in each sequence, this many times what a word on it earns.
 const RIVAL_CHARGE: f64 = 1.0;
+/// A stretch between words gets its best path if, with one gap, it would earn less than this a residue.
+const POOR: f64 = 0.15;
 
 /// The logarithms of the weights of columns, with the classes averaged.
 struct Scores {
@@ -46,6 +52,19 @@ impl Scores {
     fn of(&self, x: u8, y: u8) -> f64 {
         self.matches[usize::from(x) * self.letters + usize::from(y)]
     }
+
+    /// What the best alignment with at most one gap earns, and how many matches come before its gap.
+    fn straight(&self, a: &[u8], b: &[u8]) -> (f64, usize) {
+        let (matches, gap) = (a.len().min(b.len()), a.len().abs_diff(b.len()));
+        let (mut gain, mut best, mut after_gap) = (0.0, (0.0, 0), 0.0);
+        for k in 0..matches {
+            let late = self.of(a[a.len() - matches + k], b[b.len() - matches + k]);
+            (gain, after_gap) = (gain + self.of(a[k], b[k]) - late, after_gap + late);
+            best = if gain > best.0 { (gain, k + 1) } else { best };
+        }
+        let price = if gap > 0 { self.open_gap + (gap - 1) as f64 * self.extend_gap } else { 0.0 };
+        (after_gap + best.0 + price, best.1)
+    }
 }
 
 pub struct Guide {
@@ -57,13 +76,17 @@ pub struct Guide {
 impl Guide {
     pub fn new(pair: Pair) -> Result<Option<Self>> {
         let Pair { a, b, .. } = pair;
-        let (Words { chain, rivals }, scores) =
-            (Words::new(a, b, 1000.0, pair.control)?, Scores::new(pair.tables));
+        let (Words { chain, rivals }, scores) = (Words::new(a, b, pair.control)?, Scores::new(pair.tables));
+        if chain.is_empty() {
+            return Ok(None);
+        }
+        // A stretch between words has no ends to trim.
+        let tables = &Tables { flanks: None, ..pair.tables.clone() };
         let mut guide = Self { cells: vec![(0, 0)], earned: vec![0.0] };
         // What the stretches between words earn where they earn anything.
         let mut gains = 0.0;
         for &end in chain.iter().chain([&(a.len(), b.len())]) {
-            gains += guide.extend_by_words(pair, &scores, end)?.max(0.0);
+            gains += guide.extend(Pair { tables, ..pair }, &scores, end)?.max(0.0);
         }
         let (charge, mut charged) = (RIVAL_CHARGE * gains / chain.len() as f64, 0.0);
         for (step, earned) in guide.cells.windows(2).zip(&mut guide.earned[1..]) {
@@ -73,67 +96,54 @@ impl Guide {
             }
             *earned -= charged;
         }
-        Ok((!chain.is_empty()).then_some(guide))
+        Ok(Some(guide))
     }
 
-    /// Goes on to the cell `end`, by way of shorter words where they earn more, and returns what that earns.
-    fn extend_by_words(&mut self, pair: Pair, scores: &Scores, end: (usize, usize)) -> Result<f64> {
-        let last = self.cells.len() - 1;
-        let (i, j) = (self.cells[last].0 as usize, self.cells[last].1 as usize);
-        let (a, b) = (&pair.a[i..end.0], &pair.b[j..end.1]);
-        let words =
-            if a.len().min(b.len()) > 60 { Words::new(a, b, 30.0, pair.control)?.chain } else { Vec::new() };
-        let mut stops: Vec<_> = words.iter().map(|word| (i + word.0, j + word.1)).chain([end]).collect();
-        // One stop is enough for a run of words on one diagonal, and few enough stops can all be weighed.
-        stops.dedup_by(|next, stop| *next != end && next.0 + stop.1 == stop.0 + next.1);
-        stops.insert(0, (i, j));
-        let mut best = vec![(0.0, 0)];
-        for to in 1..stops.len() {
-            let froms = (to.saturating_sub(4)..to).chain((to == stops.len() - 1).then_some(0));
-            let ways = froms
-                .map(|from| (best[from].0 + Self::straight(pair, scores, stops[from], stops[to]).0, from));
-            best.push(ways.max_by(|left, right| left.0.total_cmp(&right.0)).unwrap_or_default());
-        }
-        let route: Vec<_> =
-            std::iter::successors(Some(stops.len() - 1), |&to| Some(best[to].1).filter(|from| *from > 0))
-                .collect();
-        for &stop in route.iter().rev() {
-            self.extend(pair, scores, stops[stop]);
-        }
-        Ok(best[stops.len() - 1].0)
-    }
-
-    /// What the best way between two cells with at most one gap earns, and how many matches come before its gap.
-    fn straight(pair: Pair, scores: &Scores, start: (usize, usize), end: (usize, usize)) -> (f64, usize) {
+    /// Goes on to the cell `end`, and returns what that earns.
+    fn extend(&mut self, pair: Pair, scores: &Scores, end: (usize, usize)) -> Result<f64> {
+        let (last, whole) = (self.cells.len() - 1, pair.a.len() as f64 * pair.b.len() as f64);
+        let start = (self.cells[last].0 as usize, self.cells[last].1 as usize);
         let (a, b) = (&pair.a[start.0..end.0], &pair.b[start.1..end.1]);
-        let (matches, gap) = (a.len().min(b.len()), a.len().abs_diff(b.len()));
-        let (mut gain, mut best, mut after_gap) = (0.0, (0.0, 0), 0.0);
-        for k in 0..matches {
-            let late = scores.of(a[a.len() - matches + k], b[b.len() - matches + k]);
-            (gain, after_gap) = (gain + scores.of(a[k], b[k]) - late, after_gap + late);
-            best = if gain > best.0 { (gain, k + 1) } else { best };
+        let (shorter, gap) = (a.len().min(b.len()), a.len().abs_diff(b.len()));
+        let (earns, before_gap) = scores.straight(a, b);
+        // A stretch that is much of the matrix leaves nothing to skip, however it is aligned.
+        let poor =
+            shorter > 30 && earns < POOR * shorter as f64 && 8.0 * a.len() as f64 * (b.len() as f64) < whole;
+        let stretch = Pair { a, b, ..pair };
+        match poor.then(|| trace::best(stretch)) {
+            Some(Ok(path)) => self.follow(pair, scores, start, path.moves(stretch).into_iter()),
+            Some(Err(Error::Stopped)) => return Err(Error::Stopped),
+            _ => {
+                let kind = if a.len() > b.len() { Move::Delete } else { Move::Insert };
+                let runs = [(Move::Match, before_gap), (kind, gap), (Move::Match, shorter - before_gap)];
+                self.follow(
+                    pair,
+                    scores,
+                    start,
+                    runs.into_iter().flat_map(|(kind, count)| repeat_n(kind, count)),
+                );
+            }
         }
-        let price = if gap > 0 { scores.open_gap + (gap - 1) as f64 * scores.extend_gap } else { 0.0 };
-        (after_gap + best.0 + price, best.1)
+        Ok(self.earned[self.earned.len() - 1] - self.earned[last])
     }
 
-    /// Goes [`Self::straight`] on to the cell `end`.
-    fn extend(&mut self, pair: Pair, scores: &Scores, end: (usize, usize)) {
-        let last = self.cells.len() - 1;
-        let (mut i, mut j, mut earned) =
-            (self.cells[last].0 as usize, self.cells[last].1 as usize, self.earned[last]);
-        let (rows, columns, before_gap) = (end.0 - i, end.1 - j, Self::straight(pair, scores, (i, j), end).1);
-        let (matches, gap) = (rows.min(columns), rows.abs_diff(columns));
-        for column in 0..matches + gap {
-            if (before_gap..before_gap + gap).contains(&column) {
-                earned += if column == before_gap { scores.open_gap } else { scores.extend_gap };
-                *(if rows > columns { &mut i } else { &mut j }) += 1;
-            } else {
-                earned += scores.of(pair.a[i], pair.b[j]);
-                (i, j) = (i + 1, j + 1);
-            }
-            self.cells.push((i as u32, j as u32));
+    fn follow(
+        &mut self,
+        pair: Pair,
+        scores: &Scores,
+        start: (usize, usize),
+        moves: impl Iterator<Item = Move>,
+    ) {
+        let (mut earned, mut before) = (self.earned[self.earned.len() - 1], Move::Match);
+        for (kind, i, j) in with_cells(start, moves) {
+            earned += match kind {
+                Move::Match => scores.of(pair.a[i], pair.b[j]),
+                _ if kind == before => scores.extend_gap,
+                _ => scores.open_gap,
+            };
+            self.cells.push(((i + kind.step().0) as u32, (j + kind.step().1) as u32));
             self.earned.push(earned);
+            before = kind;
         }
     }
 

@@ -14,8 +14,8 @@ pub struct Words {
     pub rivals: [Vec<bool>; 2],
 }
 
-/// So long that chance gives one hit in about `spacing` positions.
-fn word_length(a: &[u8], b: &[u8], spacing: f64) -> usize {
+/// So long that chance gives one hit in about a thousand positions.
+fn word_length(a: &[u8], b: &[u8]) -> usize {
     let [first, second] = [a, b].map(|sequence| {
         let mut shares = [0.0; MOST_LETTERS];
         for &code in sequence {
@@ -24,7 +24,7 @@ fn word_length(a: &[u8], b: &[u8], spacing: f64) -> usize {
         shares.map(|count| count / sequence.len() as f64)
     });
     let same: f64 = first.iter().zip(second).map(|(x, y)| x * y).sum();
-    ((a.len().max(b.len()) as f64 * spacing).ln() / -same.ln()).abs().ceil().clamp(3.0, 64.0) as usize
+    ((a.len().max(b.len()) as f64 * 1000.0).ln() / -same.ln()).abs().ceil().clamp(3.0, 64.0) as usize
 }
 
 /// The hash of each word with its position, in order of hash. The top bit of a position marks b.
@@ -63,8 +63,8 @@ fn longest_chain(hits: &[(usize, usize)]) -> Vec<(usize, usize)> {
 }
 
 impl Words {
-    pub fn new(a: &[u8], b: &[u8], spacing: f64, control: &Control) -> Result<Self> {
-        let length = word_length(a, b, spacing);
+    pub fn new(a: &[u8], b: &[u8], control: &Control) -> Result<Self> {
+        let length = word_length(a, b);
         let (mut rivals, mut partners) =
             ([vec![false; a.len()], vec![false; b.len()]], vec![u32::MAX; a.len()]);
         let place = |word: &(u64, u32)| ((word.1 >> 31) as usize, (word.1 << 1 >> 1) as usize);
