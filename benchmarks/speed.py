@@ -90,6 +90,8 @@ def models() -> None:
 
 
 def traceback_peers(firsts: Sequence[str], seconds: Sequence[str]) -> dict:
+    # Once it has freed a large block, glibc keeps such blocks, which makes parasail's tables twice as quick.
+    bytearray(30_000_000)
     return parasail_works(list(zip(firsts, seconds, strict=True)), trace=True)
 
 

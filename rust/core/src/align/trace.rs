@@ -105,7 +105,7 @@ fn walk(
 /// The most probable path. Among ties it takes, from the end backwards, a match before a deletion
 /// before an insertion, so a gap in a repeat sits as far left as it can.
 pub fn best(pair: Pair) -> Result<Path> {
-    let ahead = Ahead::new(pair, true)?;
+    let ahead = Ahead::of_best_paths(pair)?;
     let matchings = match &ahead {
         Some(ahead) => ahead.best_matchings()?,
         None => Matchings::within::<true>(pair, &Envelope::whole(pair.a.len(), pair.b.len()))?,

@@ -52,6 +52,13 @@ impl Envelope {
         Self { low: vec![0; n + 1], high: vec![m as u32; n + 1] }
     }
 
+    /// The diagonals through both corners and between them, and `reach` more on either side.
+    pub fn band(n: usize, m: usize, reach: usize) -> Self {
+        let (left, right) = (reach + n.saturating_sub(m), reach + m.saturating_sub(n));
+        let (low, high) = (0..=n).map(|i| (i.saturating_sub(left) as u32, m.min(i + right) as u32)).unzip();
+        Self { low, high }
+    }
+
     pub fn low(&self) -> &[u32] {
         &self.low
     }

@@ -3,19 +3,15 @@
 //! Two dense passes, one over the reversed sequences, give the weight before and after each cell of
 //! every few rows. Their product bounds the share of the paths through that cell. Paths only go down and
 //! right, so the cells that matter on two such rows fence in all rows between them.
-//!
-//! The best path of TKF91 needs only the reversed pass: see [`Ahead::best_matchings`].
 
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
 use super::envelope::{Envelope, Hull};
 use super::forward::{Lattice, STATES, can_scale};
-use super::matchings::Matchings;
 use crate::Pair;
 use crate::control::{Error, Result};
 use crate::dense::plan::{Plan, Tiling};
 use crate::dense::wavefront::{self, Lines, Wavefront};
-use crate::tables::MOST_LETTERS;
 use crate::wide::Wide;
 
 /// Cells with a share under 2 to the minus this are left out of posteriors.
@@ -27,21 +23,21 @@ const FEW_VALUES: f64 = if cfg!(test) { 1e3 } else { 4e6 };
 
 /// The result of the dense pass over the reversed sequences.
 pub struct Ahead<'a> {
-    pair: Pair<'a>,
-    plan: Plan<'a>,
+    pub(super) pair: Pair<'a>,
+    pub(super) plan: Plan<'a>,
     tiling: Tiling,
     total: Wide,
     /// Rows 0, `spacing`, ... are kept.
-    spacing: usize,
-    exponents: Vec<AtomicI32>,
+    pub(super) spacing: usize,
+    pub(super) exponents: Vec<AtomicI32>,
 }
 
 /// The result of both dense passes, whose exponents are summed.
 pub struct Survey<'a>(Ahead<'a>);
 
 impl<'a> Ahead<'a> {
-    /// None for a pair that is too small to need it, or that no tile is safe for.
-    pub fn new(pair: Pair<'a>, best: bool) -> Result<Option<Self>> {
+    /// As [`Survey::new`], before the pass.
+    pub(super) fn blank(pair: Pair<'a>, best: bool) -> Result<Option<Self>> {
         let Pair { tables, a, b, backend, control } = pair;
         let (n, m, plan) = (a.len(), b.len(), Plan::new(tables, best));
         let Some(safe) = plan.tiling(n.max(m)).filter(|_| n * m > SMALL && n.min(m) > 2) else {
@@ -60,70 +56,47 @@ impl<'a> Ahead<'a> {
         control.afford((4.0 * count as f64).max(bytes_a_row * spacing as f64) + 500.0 * (n + m) as f64)?;
 
         let exponents = (0..count).map(|_| AtomicI32::new(0)).collect();
-        let mut ahead = Self { pair, plan, tiling, total: Wide::ZERO, spacing, exponents };
-        let [a, b] = [a, b].map(|sequence| sequence.iter().rev().copied().collect::<Vec<_>>());
-        ahead.total = ahead.pass(&a, &b, true)?;
-        Ok(Some(ahead))
+        Ok(Some(Self { pair, plan, tiling, total: Wide::ZERO, spacing, exponents }))
     }
 
-    fn pass(&self, a: &[u8], b: &[u8], reversed: bool) -> Result<Wide> {
+    /// Makes the pass, within `envelope` of the reversed sequences if there is one.
+    pub(super) fn fill(&mut self, envelope: Option<&Envelope>) -> Result<()> {
+        if self.total != Wide::ZERO {
+            self.exponents.fill_with(AtomicI32::default);
+        }
+        let [a, b] = [self.pair.a, self.pair.b].map(|codes| codes.iter().rev().copied().collect::<Vec<_>>());
+        self.total = self.pass(&a, &b, true, envelope)?;
+        Ok(())
+    }
+
+    fn pass(&self, a: &[u8], b: &[u8], reversed: bool, envelope: Option<&Envelope>) -> Result<Wide> {
         let Self { pair: Pair { backend, control, .. }, ref plan, tiling, spacing, ref exponents, .. } =
             *self;
         let first = if reversed { a.len() % spacing } else { 0 };
         let lines = Some(Lines { first, spacing, exponents, reversed });
-        plan.run(backend, &Wavefront { plan, tiling, a, b, lines, envelope: None, control })
+        plan.run(backend, &Wavefront { plan, tiling, a, b, lines, envelope, control })
     }
 
     /// The least that the two exponents of a cell sum to, if its share is above 2 to the minus `bits`.
-    fn least(&self, bits: f64) -> f64 {
+    pub(super) fn least(&self, bits: f64) -> f64 {
         // A fragment that runs through a cell has been opened on both sides of it.
         let classes = self.pair.tables.classes.iter();
         let opened_twice = classes.map(|class| 1.0 + class.extension / class.open_match.min(class.open_gap));
         self.total.exponent - 2.0 - opened_twice.fold(1.0, f64::max).log2() - bits
     }
 
-    /// Matchings that hold every best path, if the tables allow.
-    ///
-    /// On each kept row their own weights show where the best paths are. Before the next, a path can at most
-    /// match every residue as well as it can be matched, which bounds how far right it may get.
-    pub fn best_matchings(&self) -> Result<Option<Matchings<'a>>> {
-        let (Pair { a, b, .. }, least) = (self.pair, self.least(1.0));
-        let most_bits = |weights: &[f64; MOST_LETTERS]| weights.iter().copied().fold(1.0, f64::max).log2();
-        let most_bits: Vec<f64> = self.plan.weights.iter().map(most_bits).collect();
-        let line = |i: usize| self.exponents.chunks(b.len() + 1).nth(i / self.spacing).unwrap_or_default();
-        let (mut columns, mut next) = (0..1, 0);
-        Matchings::fenced::<true>(self.pair, a.len() * b.len().min(self.spacing * 3 / 2), |row| {
-            if row.i == next {
-                next += self.spacing;
-                let exponent = |total: f64| Wide::new(total, row.scale).exponent;
-                let cells = (row.first..).zip(row.totals).zip(&line(row.i)[row.first..]);
-                let mut matter = cells
-                    .filter(|((_, total), ahead)| exponent(**total) + f64::from(ahead.load(Relaxed)) >= least)
-                    .map(|cell| cell.0);
-                let first = matter.next().expect("a best path crosses every row");
-                let gain: f64 =
-                    a[row.i..a.len().min(next)].iter().map(|&code| most_bits[usize::from(code)]).sum();
-                let wanted = least - exponent(*matter.last().unwrap_or(first).1) - gain - 1.0;
-                let end = match line(next) {
-                    [] => b.len() + 1,
-                    line => line.partition_point(|ahead| f64::from(ahead.load(Relaxed)) >= wanted),
-                };
-                columns = first.0..end.max(columns.end);
-            }
-            columns.clone()
-        })
-    }
-
     pub fn completed(self) -> Result<Survey<'a>> {
-        self.pass(self.pair.a, self.pair.b, false)?;
+        self.pass(self.pair.a, self.pair.b, false, None)?;
         Ok(Survey(self))
     }
 }
 
 impl<'a> Survey<'a> {
-    /// As [`Ahead::new`].
+    /// None for a pair that is too small to need it, or that no tile is safe for.
     pub fn new(pair: Pair<'a>, best: bool) -> Result<Option<Self>> {
-        Ahead::new(pair, best)?.map(Ahead::completed).transpose()
+        let Some(mut ahead) = Ahead::blank(pair, best)? else { return Ok(None) };
+        ahead.fill(None)?;
+        ahead.completed().map(Some)
     }
 
     /// The logarithm of the weight of the whole matrix.

@@ -57,7 +57,7 @@ impl<'a> Matchings<'a> {
     pub fn within<const BEST: bool>(pair: Pair<'a>, envelope: &Envelope) -> Result<Option<Self>> {
         let (low, high) = (envelope.low(), envelope.high());
         Self::fenced::<BEST>(pair, envelope.cells() + pair.a.len(), |above| {
-            (low[above.i + 1] as usize).saturating_sub(1)..high[above.i + 1] as usize + 1
+            Some((low[above.i + 1] as usize).saturating_sub(1)..high[above.i + 1] as usize + 1)
         })
     }
 
@@ -66,7 +66,7 @@ impl<'a> Matchings<'a> {
     pub fn fenced<const BEST: bool>(
         pair: Pair<'a>,
         size: usize,
-        mut fence: impl FnMut(Row) -> Range<usize>,
+        mut fence: impl FnMut(Row) -> Option<Range<usize>>,
     ) -> Result<Option<Self>> {
         let Pair { tables, a, b, control, .. } = pair;
         let Class { open_match, open_gap, .. } = tables.classes[0];
@@ -94,7 +94,10 @@ impl<'a> Matchings<'a> {
         let (mut totals, mut columns, mut scale) = (vec![1.0; b.len() + 1], 0..1, 0.0);
         for (i, &letter) in a.iter().enumerate() {
             let (level, reached) = (totals[columns.end - 1], columns.end);
-            columns = fence(Row { i, first: columns.start, totals: &totals[columns], scale });
+            let Some(next) = fence(Row { i, first: columns.start, totals: &totals[columns], scale }) else {
+                return Ok(None);
+            };
+            columns = next;
             totals[reached..columns.end].fill(level);
             let (row, mut factor) = (&mut totals[columns.clone()], 1.0);
             if level > exp2(HIGHEST) {

@@ -4,6 +4,7 @@
 //! of its own, so any envelope and almost any parameters are safe.
 
 pub(crate) mod backward;
+mod best;
 pub mod envelope;
 pub(crate) mod forward;
 pub(crate) mod inputs;

@@ -122,7 +122,14 @@ proptest! {
                 prop_assert!((*found - *wanted).abs() < 1e-5, "{found} against {wanted}");
             }
         }
-        prop_assert_eq!(&trace::best(pair).unwrap().moves(pair), &ranked::most_probable(pair, 1).unwrap()[0]);
+        // Like lengths make the dense pass keep to a band, which a shifted pair then has to widen.
+        let rotated = [&a[b.len() % (a.len() + 1)..], &a[..b.len() % (a.len() + 1)]].concat();
+        for b in [&b[..], &b[..b.len().min(a.len())], &rotated] {
+            let wanted = &ranked::most_probable(Pair { b, ..pair }, 1).unwrap()[0];
+            for pair in backends().map(|backend| on(backend, &tables, &a, b)) {
+                prop_assert_eq!(&trace::best(pair).unwrap().moves(pair), wanted);
+            }
+        }
     }
 
     #[test]
