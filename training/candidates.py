@@ -13,31 +13,22 @@ from tkfrs._sequences.alphabet import PROTEIN
 _START = {
     "slow_weight": logit(0.2),
     "fast_extension": logit(0.6),
+    "slow_extension": logit(0.9),
+    "slow_rate": np.log(0.15),
+    "gamma_shape": np.log(3),
     "flank_probability": logit(0.15),
     "gap_rate": np.log(0.04),
 }
+#: Rates are relative to that of CG.
+_BASE_PAIRS = {"AC": 0.0, "AG": np.log(2.5), "AT": 0.0, "CT": np.log(2.5), "GT": 0.0}
+_PRIOR = {"power": np.log(0.5), "far": np.log(2), "gap_spread": np.log(0.5)}
 #: Where training starts.
 GUESSES = {
-    "rna": _START | {"kappa": np.log(2.5)},
-    "protein": _START
-    | {
-        "slow_extension": logit(0.9),
-        "slow_rate": np.log(0.15),
-        "gamma_shape": np.log(3),
-        "flank_extension": logit(0.98),
-        "gap_growth": 0.2,
-        "blend": 0.3,
-    },
+    "rna": _START | _BASE_PAIRS | _PRIOR | {"power": np.log(2), "far": np.log(1.3), "gap_growth": 0.0},
+    "protein": _START | {"flank_extension": logit(0.98), "gap_growth": 0.2, "blend": 0.3},
 }
-#: Held for nucleotides. Slower or longer slow fragments align RNA a little better, but a protein-coding gene
-#: then fits as well with all its sites slow as with half, and its distance is lost. Reads need long flanks.
-_HELD = {
-    "slow_extension": logit(0.88),
-    "slow_rate": np.log(0.14),
-    "gamma_shape": np.log(4),
-    "flank_extension": logit(0.99),
-    "gap_growth": 0.0,
-}
+#: What a guess lacks is held at these. Reads need longer flanks than the training pairs have.
+_HELD = _PRIOR | {"flank_extension": logit(0.99)}
 
 
 @cache
@@ -66,15 +57,11 @@ def numbers_of(free: dict[str, float]) -> dict:
         "classes": np.column_stack([weights, extensions, rates]).tolist(),
         "gamma_shape": np.exp(free["gamma_shape"]),
         "flanks": expit([free["flank_probability"], free["flank_extension"]]).tolist(),
-        "prior": {
-            # Training would narrow the prior, for a little accuracy at the cost of biased distances.
-            "far": 1.3 if "kappa" in free else 2.0,
-            "gap_rate": np.exp(free["gap_rate"]),
-            "gap_growth": free["gap_growth"],
-            "gap_spread": 0.5,
-        },
+        "prior": {name: np.exp(free[name]) for name in (*_PRIOR, "gap_rate")}
+        | {"gap_growth": free["gap_growth"]},
     }
-    if "kappa" in free:
-        return numbers | {"start": 0.4, "kappa": np.exp(free["kappa"])}
+    if "blend" not in free:
+        pairs = ("AC", "AG", "AT", "CG", "CT", "GT")
+        return numbers | {"start": 0.4, "rates": [np.exp(free.get(pair, 0)) for pair in pairs]}
     blended = tkfrs.LG()._pair_rates() ** (1 - free["blend"]) * _pfasum_rates() ** free["blend"]
     return numbers | {"start": 1.2, "rates": blended.tolist(), "freqs": list(tkfrs.LG().freqs)}

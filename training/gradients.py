@@ -45,7 +45,7 @@ class Example:
 
 
 class Batch:
-    """Some examples under one recipe. A point has each pair's ln distance, ln mu_t and perhaps ln kappa."""
+    """Some examples under one recipe. A point has each pair's ln distance and ln mu_t."""
 
     def __init__(self, examples: Sequence[Example], free: dict[str, float]) -> None:
         self.examples, self.free, self.recipe = examples, free, recipe_of(free)

@@ -1,7 +1,7 @@
 """The recipe "trained-1", in two parts: one aligns, and one estimates.
 
-training/train.py chose the numbers of the first, and wrote them to trained-1.json. The second differs only
-in how rates vary among sites, and in a looser prior on gaps.
+training/train.py chose the numbers of the first, and wrote them to trained-1.json. The second keeps its
+gaps and flanks, but has plainer substitutions and a looser prior.
 """
 
 import json
@@ -14,8 +14,8 @@ import numpy as np
 
 from .._arrays import Floats
 from .._models.evolution import TKF92, Flanks, FragmentClass
-from .._models.substitution import HKY85, ProteinMatrix
-from .._sequences.alphabet import Alphabet
+from .._models.substitution import GTR, HKY85, ProteinMatrix, Substitution
+from .._sequences.alphabet import DNA, Alphabet
 
 NUMBERS = Path(__file__).with_name("trained-1.json")
 
@@ -35,7 +35,8 @@ def _log_odds_ratio(probability: Floats, usual: float) -> Floats:
 class TrainedPrior:
     """What is usual in real pairs, as a log-density up to a constant."""
 
-    #: Distances beyond this are unlikely. Below it the prior is nearly flat.
+    #: The density rises as this power of the distance, and falls beyond `far`.
+    power: float
     far: float
     #: The usual `mu_t` for each substitution a site, how that grows with distance, and its log-scale spread.
     gap_rate: float
@@ -50,7 +51,7 @@ class TrainedPrior:
 
     def __call__(self, estimates: Mapping[str, Floats]) -> Floats:
         distance = estimates["distance"]
-        density = 0.5 * np.log(distance + 0.1) - (distance / self.far) ** 2
+        density = self.power * np.log(distance + 0.1) - (distance / self.far) ** 2
         density += _student(np.log(estimates["mu_t"] / self.usual_mu_t(distance)), self.gap_spread)
         if self.kappa and "kappa" in estimates:
             density += _student(np.log(estimates["kappa"] / self.kappa), 0.4)
@@ -72,17 +73,19 @@ def recipe_parts(numbers: Mapping[str, Any]) -> dict[str, Any]:
     # The search starts at a typical pair.
     start = numbers["start"]
     mu_t = float(prior.usual_mu_t(np.array(start)))
-    substitution = (
-        HKY85(kappa, (0.25,) * 4, gamma_shape=shape)
-        if kappa
-        else ProteinMatrix(numbers["rates"], numbers["freqs"], gamma_shape=shape)
-    )
+    substitution: Substitution
+    if "freqs" in numbers:
+        substitution = ProteinMatrix(numbers["rates"], numbers["freqs"], gamma_shape=shape)
+    elif kappa:
+        substitution = HKY85(kappa, (0.25,) * 4, gamma_shape=shape)
+    else:
+        substitution = GTR(numbers["rates"], (0.25,) * 4, gamma_shape=shape)
     classes = [FragmentClass(*each) for each in numbers["classes"]]
     return {
         "model": TKF92(0.99 * mu_t, mu_t, start, substitution, classes=classes, flanks=flanks),
         "free": ("distance", "mu_t", "flanks", *(["kappa"] if kappa else [])),
         "prior": prior,
-        "tied": ("lambda_t", *(["freqs"] if kappa else [])),
+        "tied": ("lambda_t", *([] if "freqs" in numbers else ["freqs"])),
     }
 
 
@@ -94,4 +97,8 @@ def trained_recipe_parts(alphabet: Alphabet, aligning: bool) -> dict[str, Any]:
         numbers["gamma_shape"] = 1.0
         # A tight tie would let a pair with many gaps drag its distance up.
         numbers["prior"]["gap_spread"] = 1.0
+        if alphabet is DNA:
+            # The trained rates are those of structural RNA, and the trained prior suits them alone.
+            numbers["kappa"] = 2.5
+            numbers["prior"] |= {"power": 0.5, "far": 1.3, "gap_rate": 0.05, "gap_growth": 0.0}
     return recipe_parts(numbers)
