@@ -13,7 +13,7 @@ from .._sequences.encoding import Sequences
 from .._sequences.pairs import Pairs
 from .._sequences.record import SequenceLike, SequencesLike
 from .alignment import Alignment
-from .pair import log_posterior, spell
+from .pair import Labels
 from .sources import ModelOrRecipe, Source
 
 Method: TypeAlias = Literal["mea", "viterbi", "bishop-thompson"]
@@ -39,15 +39,9 @@ def _aligned(
     for ((moves, weight), total, columns), (first, second), constant, model in zip(
         found, places, tables.constants.tolist(), tables.models, strict=True
     ):
-        yield Alignment(
-            spell(moves, pairs.firsts.plain.texts[first], pairs.seconds.plain.texts[second]),
-            (ids[0][first], ids[1][second]),
-            confidence=columns,
-            log_likelihood=weight + constant,
-            log_posterior=log_posterior(weight, total),
-            model=model,
-            recipe=source.name,
-        )
+        texts = pairs.firsts.plain.texts[first], pairs.seconds.plain.texts[second]
+        labels = Labels(texts, (ids[0][first], ids[1][second]), model, source.name, constant, total)
+        yield labels.alignment(moves, weight, columns)
 
 
 def alignments(

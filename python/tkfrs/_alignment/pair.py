@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import _core
+from .._arrays import Floats
 from .._models.compiled import Compiled, compile_model
 from .._models.evolution import Model
 from .._runtime import Run, Runner, thread_count
@@ -21,18 +22,32 @@ from .alignment import Alignment
 Result = TypeVar("Result")
 
 
-def spell(moves: bytes, a: str, b: str) -> tuple[str, str]:
-    """The two rows of an alignment that is given as the letters M, D and I."""
-    kinds = np.frombuffer(moves, np.uint8)
-    rows = np.full((2, len(moves)), ord("-"), np.uint8)
-    rows[0][kinds != ord("I")] = np.frombuffer(a.encode(), np.uint8)
-    rows[1][kinds != ord("D")] = np.frombuffer(b.encode(), np.uint8)
-    return rows[0].tobytes().decode(), rows[1].tobytes().decode()
+class Labels(NamedTuple):
+    """What the alignments of one pair share."""
 
+    texts: tuple[str, str]
+    ids: tuple[str, str]
+    model: Model
+    recipe: str | None
+    #: What turns the logarithm of a weight into a log-likelihood.
+    constant: float
+    log_total: float
 
-def log_posterior(log_weight: float, log_total: float) -> float:
-    """Equation 16 of the 1991 paper. Rounding must not carry it above 0."""
-    return min(log_weight - log_total, 0.0)
+    def alignment(self, moves: bytes, log_weight: float, confidence: Floats | None = None) -> Alignment:
+        """From its columns as the letters M, D and I."""
+        kinds, rows = np.frombuffer(moves, np.uint8), np.full((2, len(moves)), ord("-"), np.uint8)
+        for row, text, absent in zip(rows, self.texts, b"ID", strict=True):
+            row[kinds != absent] = np.frombuffer(text.encode(), np.uint8)
+        return Alignment(
+            [row.tobytes().decode() for row in rows],
+            self.ids,
+            confidence=confidence,
+            log_likelihood=log_weight + self.constant,
+            # Equation 16 of the 1991 paper. Rounding must not carry it above 0.
+            log_posterior=min(log_weight - self.log_total, 0.0),
+            model=self.model,
+            recipe=self.recipe,
+        )
 
 
 def one_pair(firsts: Sequences, seconds: Sequences, encode: Callable[[Sequences], Encoded]) -> Pairs:
@@ -85,19 +100,6 @@ class BoundPair:
         return Runner(thread_count(threads))(lambda run: call(core, run), work, most_bytes * copies, pieces=1)
 
     def alignments(self, found: list[tuple[bytes, float]], log_total: float) -> list[Alignment]:
-        texts, ids, constant = (
-            (self.pairs.firsts.plain.texts[0], self.pairs.seconds.plain.texts[0]),
-            self.ids,
-            self.constant,
-        )
-        return [
-            Alignment(
-                spell(moves, *texts),
-                ids,
-                log_likelihood=weight + constant,
-                log_posterior=log_posterior(weight, log_total),
-                model=self.model,
-                recipe=self.recipe,
-            )
-            for moves, weight in found
-        ]
+        texts = self.pairs.firsts.plain.texts[0], self.pairs.seconds.plain.texts[0]
+        labels = Labels(texts, self.ids, self.model, self.recipe, self.constant, log_total)
+        return [labels.alignment(*each) for each in found]

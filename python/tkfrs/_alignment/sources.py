@@ -70,7 +70,8 @@ class Source:
                 compiled.constants(pairs),
                 [self.model] * len(pairs),
             )
-        point = all_peaks(Problem(self.recipe, pairs), runner, errors=False)[0].point
+        # A tenth of a standard error does not change an alignment.
+        point = all_peaks(Problem(self.recipe, pairs), runner, errors=False, gain=1e-2)[0].point
         space, rows = space_of(self.recipe, pairs), np.arange(len(pairs))
         factors = space.factors(point, rows)
         return PairTables(

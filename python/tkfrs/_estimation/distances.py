@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._alignment.formats import check_ids
 from .._arrays import Floats, Frozen
 from .._errors import InputError, checked_tolerance, one_of
-from .._io.model_file import model_to_json
+from .._io.model_file import model_fields
 from .._io.table import Table, names
 from .._limits import MEMORY
 from .._pipeline.directory import Folder
@@ -28,7 +28,7 @@ from .._sequences.record import SequencesLike
 from .fitting import fit_all, shared_names
 from .objective import Problem
 from .recipe import Recipe, recipe_for
-from .summary import STATUSES
+from .summary import STATUSES, status_codes
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -64,7 +64,7 @@ class _Fitting(Work):
             return {**work, "recipe": recipe.name, "alphabet": recipe.model._alphabet.name}
         return {
             **work,
-            "model": model_to_json(recipe.model),
+            "model": model_fields(recipe.model),
             "free": list(recipe.free),
             "tied": list(recipe.tied),
             "prior": _described(recipe.prior),
@@ -72,11 +72,10 @@ class _Fitting(Work):
 
     def __call__(self, batch: Batch, runner: Runner) -> Arrays:
         fits = fit_all(Problem(self.recipe, Pairs.of(batch), "sum", self.tolerance), self.shared, runner)
-        status = np.array([STATUSES.index(each) for each in fits.status], dtype=np.uint8)
         return {
             "distance": fits.estimates["distance"],
             "standard_error": fits.standard_errors["distance"],
-            "status": status,
+            "status": status_codes(fits.status),
         }
 
 
@@ -159,7 +158,7 @@ class Distances(Frozen):
                 stream.write(f"{label:<10}{' %.8f' * len(row) % tuple(row.tolist())}\n".encode())
         else:
             rows, columns = np.triu_indices(len(self.ids), 1)
-            status = np.array([STATUSES.index(each) for each in self.status[rows, columns]], dtype=np.int64)
+            status = status_codes(self.status[rows, columns]).astype(np.int64)
             labels = names(self.ids)
             numbers = self.matrix[rows, columns], self.standard_errors[rows, columns]
             Table(stream, DISTANCE_HEADER).write(

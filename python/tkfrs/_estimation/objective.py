@@ -13,8 +13,9 @@ import numpy as np
 from .. import _core
 from .._arrays import Floats, Integers
 from .._errors import InputError
-from .._models.evolution import BishopThompson
+from .._models.evolution import BishopThompson, Model
 from .._runtime import Runner
+from .._scoring.blocks import Batch
 from .._sequences.pairs import Pairs
 from .bishop_thompson_space import BishopThompsonSpace
 from .link_space import LinkSpace
@@ -29,11 +30,22 @@ _TABLE_VALUES = 2**20
 
 def space_of(recipe: Recipe, pairs: Pairs, letters: int | None = None, *, hold_ratio: bool = False) -> Space:
     """The space of `pairs`, with tables for the first `letters` letters or for all."""
-    model, (first, second) = recipe.model, pairs.letter_counts
+    return _space(recipe, *pairs.letter_counts, letters, hold_ratio)
+
+
+def _space(recipe: Recipe, first: Floats, second: Floats, letters: int | None, hold_ratio: bool) -> Space:
+    model = recipe.model
     letters = letters or len(model._alphabet.letters)
     if isinstance(model, BishopThompson):
         return BishopThompsonSpace(recipe, model, second, letters, hold_ratio)
     return LinkSpace(recipe, model, first + second, letters)
+
+
+def typical_model(recipe: Recipe, batch: Batch, points: Floats) -> Model:
+    """The model at the median of each coordinate, with what is tied read off an average pair."""
+    first, second = (each.letter_counts.mean(0)[None] for each in (batch.queries, batch.targets))
+    space = _space(recipe, first, second, None, False)
+    return space.models(np.median(points, 0)[None], np.zeros(1, np.int64))[0]
 
 
 def neighbours(point: Floats, places: Integers, step: float = _STEP) -> Floats:

@@ -20,7 +20,7 @@ METHODS = ("sum", "direct", "indirect")
 #: About one pair of random sequences in a hundred does.
 EVIDENCE = 3.0
 #: Below this curvature a coordinate counts as flat: its standard error would be over a hundred.
-_FLAT = 1e-4
+FLAT = 1e-4
 _DISTANCES = np.log([0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0])
 _GAP_RATES = np.log([0.002, 0.01, 0.03, 0.09, 0.25, 0.7, 2.0])
 _UNRELATED_GAP_RATES = np.log(np.geomspace(3e-5, 10, 12))
@@ -227,18 +227,16 @@ def find_peaks(
         if not errors:
             break
         curvature[pending] = objective.curvature(point[pending], pending, found.gradient[pending])
-        interior = bounds.movable(point, found.gradient) & (np.abs(np.diagonal(curvature, 0, 1, 2)) > _FLAT)
+        interior = bounds.movable(point, found.gradient) & (np.abs(np.diagonal(curvature, 0, 1, 2)) > FLAT)
         sizes, directions = np.linalg.eigh(restricted(curvature, interior))
         along = (directions * (found.gradient * interior)[..., None]).sum(-2)
-        converged = (
-            (sizes[:, 0] > -_FLAT) & ((along**2 / np.maximum(sizes, _FLAT)).sum(-1) < 1e-6) & ~unsettled
-        )
+        converged = (sizes[:, 0] > -FLAT) & ((along**2 / np.maximum(sizes, FLAT)).sum(-1) < 1e-6) & ~unsettled
         pending = np.flatnonzero(~converged)
         if attempt == 2 or not len(pending):
             break
         # Newton's step with the true curvature, which also leaves a saddle.
         steps = np.where(
-            sizes > _FLAT, along / np.maximum(sizes, _FLAT), np.copysign(0.5, along) * (sizes < -_FLAT)
+            sizes > FLAT, along / np.maximum(sizes, FLAT), np.copysign(0.5, along) * (sizes < -FLAT)
         )
         trial = bounds.clip(point + np.clip((directions * steps[:, None]).sum(-1), -1, 1))[pending]
         better = objective.evaluate(trial, pending).value > found.value[pending]
@@ -247,7 +245,7 @@ def find_peaks(
     saturated = np.zeros(len(rows), dtype=bool)
     if errors:
         # Coordinates that can move together along a ridge are no more settled than a flat one.
-        interior &= (directions**2 * (sizes < _FLAT)[:, None]).sum(-1) < 0.01
+        interior &= (directions**2 * (sizes < FLAT)[:, None]).sum(-1) < 0.01
         place = space.distance_at or 0
         log_odds = None if unrelated is None else found.log_likelihood - unrelated
         saturated = _saturated(

@@ -12,7 +12,7 @@ from .._runtime import Runner
 from .._scoring.blocks import runs
 from .climb import put, restricted
 from .objective import Objective, Problem, space_of
-from .peaks import Peaks, find_peaks
+from .peaks import FLAT, Peaks, find_peaks
 
 #: A group has at most this many numbers in one set of tables, and about a second's work for each thread.
 _GROUP_VALUES = 2**18
@@ -52,12 +52,11 @@ def all_peaks(
     held: Mapping[int, float] | None = None,
     start: Floats | None = None,
     errors: bool = True,
+    gain: float = 1e-8,
 ) -> tuple[Peaks, Integers]:
     """`find_peaks` of every group, and how many evaluations each pair took."""
     count, size = len(problem.pairs), len(space_of(problem.recipe, problem.pairs.take(slice(0))).coordinates)
     peaks, evaluations = Peaks.blank(count, size), np.zeros(count, np.int64)
-    # A fit that is wanted without errors is for aligning, which a tenth of a standard error does not change.
-    gain = 1e-8 if errors else 1e-2
     for group, objective in objectives(problem, runner):
         first = None if start is None else start[group]
         put(
@@ -126,7 +125,7 @@ def solve(problem: Problem, shared: Sequence[str], runner: Runner) -> Solution:
         if better:
             peaks, values = found, trial
     moves, curvature = _profile(peaks, places)
-    smooth = moving & (np.diagonal(curvature) > 1e-4)
+    smooth = moving & (np.diagonal(curvature) > FLAT)
     covariance = _inverse(peaks.curvature, peaks.interior) + moves @ _inverse(
         curvature, smooth
     ) @ np.swapaxes(moves, -1, -2)

@@ -1,5 +1,6 @@
 """From peaks to the estimates, errors and statuses that users see."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,12 @@ from .objective import neighbours, slopes
 from .solve import Solution
 from .space import DISTANCE_CAP, LOG_RANGE, Space
 
+#: Run directories store places in this, so the order is fixed.
 STATUSES = ("converged", "boundary", "saturated", "not_converged")
+
+
+def status_codes(statuses: Iterable[str]) -> Codes:
+    return np.array([STATUSES.index(each) for each in statuses], dtype=np.uint8)
 
 
 class Summary(NamedTuple):

@@ -35,9 +35,14 @@ def _plain(value: object) -> object:
     return entry
 
 
+def model_fields(model: Model) -> object:
+    """The model as dicts, lists and numbers."""
+    return _plain(checked_model(model))
+
+
 def model_to_json(model: Model) -> str:
     """The text of a model file. It depends on the model alone, and holds every bit of each number."""
-    document = {"format": _FORMAT, "version": _VERSION, "model": _plain(checked_model(model))}
+    document = {"format": _FORMAT, "version": _VERSION, "model": model_fields(model)}
     return json.dumps(document, indent=2) + "\n"
 
 

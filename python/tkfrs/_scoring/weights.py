@@ -1,12 +1,11 @@
 """Scoring as work on a block of pairs."""
 
-import json
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._arrays import Floats
-from .._io.model_file import model_to_json
+from .._io.model_file import model_fields
 from .._limits import MEMORY
 from .._models.compiled import compile_model
 from .._models.evolution import Model
@@ -35,7 +34,7 @@ class Scoring(Work):
     tolerance: float | None = None
 
     def settings(self) -> dict[str, object]:
-        model = json.loads(model_to_json(self.model))["model"]
+        model = model_fields(self.model)
         approximate = {} if self.tolerance is None else {"tolerance": self.tolerance}
         return {"work": "score", "model": model, "t": float(self.t), "strand": self.strand, **approximate}
 

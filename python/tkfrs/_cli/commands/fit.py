@@ -11,9 +11,8 @@ import numpy as np
 
 from ..._errors import InputError, checked_tolerance
 from ..._estimation.fitting import fit_all, shared_names
-from ..._estimation.objective import Problem, space_of
+from ..._estimation.objective import Problem, space_of, typical_model
 from ..._estimation.peaks import METHODS
-from ..._estimation.typical import typical_model
 from ..._io.model_file import model_to_json
 from ..._io.output import open_output
 from ..._io.table import Table, names, text_column
