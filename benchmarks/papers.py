@@ -78,7 +78,13 @@ def figure_1(count: int, path: str | None) -> None:
         for name, truth, deviation in zip(NAMES, (0.1, 0.5), deviations[-1], strict=True):
             errors = fits.standard_errors[name]
             covered = np.mean(np.abs(fits.estimates[name] - truth) < 1.96 * errors)
-            cells += [f"{deviation:.4f}", f"{errors[np.isfinite(errors)].mean():.4f}", f"{covered:.1%}"]
+            low, high = fits.interval(name).T
+            profiled = np.mean((low < truth) & (truth < high))
+            cells += [
+                f"{deviation:.4f}",
+                f"{errors[np.isfinite(errors)].mean():.4f}",
+                f"{covered:.1%}, {profiled:.1%}",
+            ]
         print(f"| {length} | {' | '.join(cells)} |", flush=True)
     if path:
         from matplotlib.figure import Figure

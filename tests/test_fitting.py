@@ -88,6 +88,20 @@ def test_intervals_are_where_the_profile_falls():
         assert found.log_likelihood + best.fun == pytest.approx(fall, abs=1e-3)
 
 
+def test_a_batch_has_the_intervals_of_its_pairs():
+    firsts, seconds = [MOUSE, MOUSE, "ACGTN"], [OX, MOUSE, "AGT"]
+    intervals = tkfrs.fit_pairs(firsts, seconds).interval("distance")
+    assert list(map(tuple, intervals)) == [
+        tkfrs.fit(a, b).interval("distance") for a, b in zip(firsts, seconds, strict=True)
+    ]
+    assert tkfrs.fit_pairs([], [], alphabet="dna").interval("distance").shape == (0, 2)
+
+
+def test_an_interval_reaches_an_estimate_of_zero():
+    found = tkfrs.fit("ACGT", "AGT", "bishop-thompson")
+    assert found.interval("w")[0] == found.estimates["w"] == 0
+
+
 def test_the_interval_of_a_frequency():
     start = tkfrs.TKF91(0.029, 0.03, 0.3, tkfrs.F81([0.25] * 4))
     found = tkfrs.fit(MOUSE, OX, tkfrs.Recipe(start, ["freqs"]))

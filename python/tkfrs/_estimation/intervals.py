@@ -1,99 +1,113 @@
-"""Profile-likelihood intervals."""
+"""Profile-likelihood intervals, for both ends of all pairs in step."""
 
-import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from statistics import NormalDist
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Integers
 from .._errors import InputError
 from .._runtime import Runner, thread_count
-from .objective import Problem, space_of
-from .peaks import find_peaks
-from .solve import objectives
+from .objective import Problem, Spring, space_of
+from .solve import all_peaks
+from .space import Space
 
-_ROW = np.zeros(1, np.int64)
 #: Estimates that are not coordinates, and the coordinates that they follow.
 _FOLLOWS = {"st": "distance", "lambda_t": "mu_t", "distance": "q"}
 
-
-#: For a position: the best value of the objective there, and the estimate.
-Profile = Callable[[float], tuple[float, float]]
-
-
-def _best_of(problem: Problem, name: str, start: Floats, held: Mapping[int, float]) -> tuple[float, float]:
-    """The higher of the peak nearest to `start` and that of a fresh search, and its estimate of `name`."""
-    # Alternating from another start would find another alignment, so the best one is used throughout.
-    method, tries = "sum" if problem.method == "sum" else "direct", []
-    for each in (start, None):
-        _, objective = next(objectives(problem, Runner(thread_count(None)), hold_ratio=name == "w"))
-        tries.append(find_peaks(objective, method, held=held, start=each, errors=False))
-    best = max(tries, key=lambda peaks: peaks.value[0])
-    return float(best.value[0]), float(objective.space.estimates(best.point, _ROW)[name][0])
+#: For positions and the pairs that they belong to: the best value of the objective there, and the estimate.
+Profile = Callable[[Floats, Integers], tuple[Floats, Floats]]
 
 
-def _by_spring(problem: Problem, name: str, start: Floats, shared: Mapping[int, float]) -> Profile:
-    """For an estimate that several coordinates make up. A spring pulls its logarithm towards a position,
-    and wherever it comes to rest is a point of its profile."""
+def _place_of(name: str, space: Space, problem: Problem, shared: Sequence[int]) -> int:
+    """A coordinate that moves the estimate `name`."""
+    leading = {"freq": f"freq_{problem.recipe.model._alphabet.residues[1]}", "weight": "weight_2"}
+    names = leading.get(name.partition("_")[0], name), _FOLLOWS.get(name, name)
+    place = next((place for place in map(space.place, names) if place is not None), None)
+    if place is None or place in shared:
+        reason = "is not free" if place is None else "is shared by all pairs; use its standard error"
+        raise InputError(f"{name} has no interval of its own, because it {reason}")
+    return place
 
-    def profile(position: float) -> tuple[float, float]:
-        def spring(estimate: Floats | float) -> Floats:
-            return -50 * np.square(np.log(estimate) - position)
 
-        def prior(estimates: Mapping[str, Floats]) -> Floats:
-            return spring(estimates[name]) + (problem.recipe.prior(estimates) if problem.recipe.prior else 0)
+def _profile(
+    problem: Problem, name: str, starts: Floats, shared: Sequence[int], place: int | None
+) -> Profile:
+    """With the coordinate `place` held at each position, or without one, a spring that pulls towards it."""
+    runner = Runner(thread_count(None))
 
-        pulled = problem._replace(recipe=dataclasses.replace(problem.recipe, prior=prior))
-        value, estimate = _best_of(pulled, name, start, shared)
-        return value - float(spring(estimate)), estimate
+    def profile(positions: Floats, rows: Integers) -> tuple[Floats, Floats]:
+        some, held = problem.take(rows), {each: starts[rows, each] for each in shared}
+        if place is None:
+            some = some._replace(spring=Spring(name, positions))
+        else:
+            held[place] = positions
+        near, fresh = (
+            all_peaks(some, runner, held=held, start=each, errors=False)[0] for each in (starts[rows], None)
+        )
+        points = np.where((near.value >= fresh.value)[:, None], near.point, fresh.point)
+        space, places = space_of(some.recipe, some.pairs, hold_ratio=some.hold_ratio), np.arange(len(rows))
+        estimates = space.estimates(points, places)
+        pull = some.spring.log_density(estimates, places) if some.spring else 0
+        return np.maximum(near.value, fresh.value) - pull, estimates[name]
 
     return profile
 
 
-def profile_interval(
-    problem: Problem, point: Floats, shared: Mapping[int, float], name: str, level: float
-) -> tuple[float, float]:
-    """The values of `name` whose best fit is within half a χ² quantile of the peak of one pair at `point`."""
-    from scipy.optimize import brentq
+def _ends(profile: Profile, peaks: Floats, bounds: tuple[float, float], deviations: float) -> Floats:
+    """The estimates where each pair's profile has fallen by `deviations`, or else those at the `bounds`."""
+    from scipy.optimize.elementwise import find_root
 
-    space, start = space_of(problem.recipe, problem.pairs, hold_ratio=name == "w"), point[None].copy()
-    estimate = space_of(problem.recipe, problem.pairs).estimates(start, _ROW)[name][0]
-    kind, free = name.partition("_")[0], problem.recipe.free
-    leading = {"freq": f"freq_{problem.recipe.model._alphabet.residues[1]}", "weight": "weight_2"}.get(
-        kind, name
-    )
-    place = next(
-        (place for place in map(space.place, (leading, _FOLLOWS.get(name, name))) if place is not None), None
-    )
-    if place is None or place in shared:
-        reason = "is not free" if place is None else "is shared by all pairs; use its standard error"
-        raise InputError(f"{name} has no interval of its own, because it {reason}")
+    tops = profile(peaks, np.arange(len(peaks)))[0]
 
-    bounds = space.coordinates[place].lower, space.coordinates[place].upper
+    def excess(positions: Floats, rows: Integers) -> Floats:
+        """In standard deviations, which are nearly linear in the position."""
+        fall: Floats = np.maximum(tops[rows] - profile(positions, rows)[0], 0)
+        return np.sqrt(2 * fall) - deviations
+
+    rows, limits = np.repeat(np.arange(len(peaks)), 2), np.tile(bounds, len(peaks))
+    inside, outside, crossed = peaks[rows], peaks[rows], np.zeros(len(rows), dtype=bool)
+    going, step = np.arange(len(rows)), 0.25
+    while len(going):
+        inside[going], left = outside[going], limits[going] - outside[going]
+        outside[going] = np.where(
+            np.abs(left) <= step, limits[going], inside[going] + np.copysign(step, left)
+        )
+        crossed[going] = excess(outside[going], rows[going]) > 0
+        going, step = going[~crossed[going] & (outside[going] != limits[going])], 2 * step
+    if crossed.any():
+        low, high = np.sort([inside[crossed], outside[crossed]], axis=0)
+        root = find_root(
+            excess, (low, high), args=(rows[crossed],), tolerances={"xatol": 1e-5, "fatol": 1e-5}
+        )
+        # Where the profile jumps, the end is on the side that is still inside.
+        outside[crossed] = np.where(root.f_x < 1e-3, root.x, np.where(root.f_bracket[0] < 0, *root.bracket))
+    ends = profile(outside, rows)[1]
+    ends = np.where(ends < np.where(crossed, 1e-8, 1e-6), 0, np.where(crossed, ends, ends.round(9)))
+    return np.sort(ends.reshape(-1, 2))
+
+
+def profile_intervals(
+    problem: Problem, points: Floats, shared: Sequence[int], name: str, level: float
+) -> Floats:
+    """For each pair, the values of `name` whose best fit is within half a χ² quantile of its peak."""
+    estimates = space_of(problem.recipe, problem.pairs).estimates(points, np.arange(len(points)))[name]
+    # Alternating from another start would find another alignment, so the best one is used throughout.
+    problem = problem._replace(method="sum" if problem.method == "sum" else "direct", hold_ratio=name == "w")
+    space, free = space_of(problem.recipe, problem.pairs, hold_ratio=problem.hold_ratio), problem.recipe.free
+    place, starts = _place_of(name, space, problem, shared), points.copy()
     if (
-        kind in ("freq", "weight")
+        name.startswith(("freq", "weight"))
         or (name == "st" and "freqs" in free)
         or (name == "lambda_t" and name in free)
     ):
-        profile, peak, bounds = _by_spring(problem, name, start, shared), np.log(estimate), (-20.0, 5.0)
+        profile, peaks, bounds = (
+            _profile(problem, name, starts, shared, None),
+            np.log(estimates),
+            (-20.0, 5.0),
+        )
     else:
-        start[0, place] = peak = np.log(estimate) if name == "w" else start[0, place]
-
-        def profile(position: float) -> tuple[float, float]:
-            return _best_of(problem, name, start, {**shared, place: position})
-
-    least, ends = profile(peak)[0] - NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2, []
-    for bound in bounds:
-        inside, step = peak, 0.25
-        while True:
-            outside = bound if abs(bound - inside) <= step else inside + np.copysign(step, bound - peak)
-            value, end = profile(outside)
-            if value < least:
-                ends.append(profile(brentq(lambda at: profile(at)[0] - least, inside, outside, xtol=1e-5))[1])
-                break
-            if outside == bound:
-                ends.append(0.0 if end < 1e-6 else round(end, 9))
-                break
-            inside, step = outside, 2 * step
-    return min(ends), max(ends)
+        starts[:, place] = peaks = np.log(estimates) if problem.hold_ratio else points[:, place]
+        profile, coordinate = _profile(problem, name, starts, shared, place), space.coordinates[place]
+        bounds = coordinate.lower, coordinate.upper
+    return _ends(profile, peaks, bounds, NormalDist().inv_cdf((1 + level) / 2))

@@ -6,6 +6,7 @@ the coordinates, and central differences carry the derivatives through them to a
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,19 @@ def slopes(values: Floats) -> Floats:
     return (values[1 : 1 + count] - values[1 + count :]) / (2 * _STEP)
 
 
+class Spring(NamedTuple):
+    """Pulls the logarithm of an estimate towards a position for each pair.
+
+    Wherever a search then comes to rest is a point of that estimate's profile.
+    """
+
+    name: str
+    positions: Floats
+
+    def log_density(self, estimates: Mapping[str, Floats], rows: Integers) -> Floats:
+        return -50 * np.square(np.log(estimates[self.name]) - self.positions[rows])
+
+
 class Problem(NamedTuple):
     """Pairs, and how to fit them."""
 
@@ -67,9 +81,13 @@ class Problem(NamedTuple):
     pairs: Pairs
     method: str = "sum"
     tolerance: float | None = None
+    #: For profiles. See `BishopThompsonSpace` for the first.
+    hold_ratio: bool = False
+    spring: Spring | None = None
 
     def take(self, rows: Integers) -> Problem:
-        return self._replace(pairs=self.pairs.take(rows))
+        spring = self.spring and self.spring._replace(positions=self.spring.positions[rows])
+        return self._replace(pairs=self.pairs.take(rows), spring=spring)
 
 
 class Evaluation(NamedTuple):
@@ -84,10 +102,10 @@ class Evaluation(NamedTuple):
 class Objective:
     """Pairs that are fitted together. With `one_path` only each pair's best path counts."""
 
-    def __init__(self, problem: Problem, letters: int, runner: Runner, hold_ratio: bool = False) -> None:
+    def __init__(self, problem: Problem, letters: int, runner: Runner) -> None:
         self.recipe, self.pairs, self.one_path = problem.recipe, problem.pairs, problem.method != "sum"
-        self.space = space_of(self.recipe, self.pairs, letters, hold_ratio=hold_ratio)
-        self._problem, self._letters, self._runner, self._hold_ratio = problem, letters, runner, hold_ratio
+        self.space = space_of(self.recipe, self.pairs, letters, hold_ratio=problem.hold_ratio)
+        self._problem, self._letters, self._runner = problem, letters, runner
         pairs = problem.pairs
         self._searches, self._work = _core.Searches(len(pairs)), pairs.work("fitting")
         #: For each pair, with those of the searches that were taken from it.
@@ -95,11 +113,17 @@ class Objective:
 
     def take(self, rows: Integers) -> Objective:
         """Fresh searches for `rows`, which may repeat."""
-        return Objective(self._problem.take(rows), self._letters, self._runner, self._hold_ratio)
+        return Objective(self._problem.take(rows), self._letters, self._runner)
 
     def log_prior(self, point: Floats, rows: Integers) -> Floats:
+        spring = self._problem.spring
+        pull = (
+            spring.log_density(self.space.estimates(point, rows), rows)
+            if spring
+            else np.zeros(point.shape[:-1])
+        )
         if self.recipe.prior is None:
-            return np.zeros(point.shape[:-1])
+            return pull
         estimates = {name: values.ravel() for name, values in self.space.estimates(point, rows).items()}
         try:
             density = np.asarray(self.recipe.prior(estimates), dtype=float)
@@ -109,7 +133,8 @@ class Objective:
             ) from None
         if density.shape not in ((), estimates["distance"].shape) or not np.all(np.isfinite(density)):
             raise InputError("the prior must return one finite log-density for each set of estimates")
-        return np.broadcast_to(density, estimates["distance"].shape).reshape(point.shape[:-1])
+        result: Floats = pull + np.broadcast_to(density, pull.size).reshape(pull.shape)
+        return result
 
     def log_likelihood(self, point: Floats, rows: Integers) -> Floats:
         """The exact value over the whole matrix, for any number of rows, repeated or not."""

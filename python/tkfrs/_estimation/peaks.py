@@ -156,7 +156,7 @@ def _saturated(
     return saturated
 
 
-def _bounds(objective: Objective, held: Mapping[int, float]) -> Bounds:
+def _bounds(objective: Objective, held: Mapping[int, Floats]) -> Bounds:
     space, pairs = objective.space, objective.pairs
     lower, upper = (np.tile(space.column(side), (len(pairs), 1)) for side in ("lower", "upper"))
     # Identical sequences are at distance 0 whatever a prior says, and so are two runs of one residue.
@@ -174,18 +174,18 @@ def _bounds(objective: Objective, held: Mapping[int, float]) -> Bounds:
 def find_peaks(
     objective: Objective,
     method: str,
+    held: Mapping[int, Floats],
+    start: Floats | None,
     *,
-    held: Mapping[int, float] | None = None,
-    start: Floats | None = None,
-    errors: bool = True,
-    gain: float = 1e-8,
+    errors: bool,
+    gain: float,
 ) -> Peaks:
     """The highest peak of each pair, with the coordinates in `held` at those values.
 
     From a given `start` it finds the nearest peak. Without `errors` it does not judge the peak.
     Within `gain` of a peak's log-likelihood is near enough.
     """
-    space, rows, bounds = objective.space, np.arange(len(objective.pairs)), _bounds(objective, held or {})
+    space, rows, bounds = objective.space, np.arange(len(objective.pairs)), _bounds(objective, held)
     first = np.tile(space.column("start"), (len(rows), 1))
     point, found, unsettled = _ascend(
         objective, method, rows, first if start is None else start, bounds, gain

@@ -14,13 +14,19 @@ from numpy.typing import NDArray
 from .._arrays import Floats, Frozen, FrozenDict, Integers
 from .._errors import number, one_of
 from .._models.evolution import Model
-from .intervals import profile_interval
+from .intervals import profile_intervals
 from .objective import Problem, space_of
 from .recipe import Recipe
 
 
 class _Fitted(Frozen):
+    estimates: Mapping[str, Any]
     _problem: Problem
+    _shared: tuple[int, ...]
+
+    def _intervals(self, points: Floats, name: str, level: float) -> Floats:
+        name, level = one_of("name", name, self.estimates), number("level", level, above_zero=True, below=1)
+        return profile_intervals(self._problem, points, self._shared, name, level)
 
     @property
     def recipe(self) -> Recipe:
@@ -57,10 +63,8 @@ class Fit(_Fitted):
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """The profile-likelihood interval of an estimate. Unlike its standard error, it holds at a bound."""
-        name, level = one_of("name", name, self.estimates), number("level", level, above_zero=True, below=1)
-        return profile_interval(
-            self._problem, self._point, {place: self._point[place] for place in self._shared}, name, level
-        )
+        low, high = self._intervals(self._point[None], name, level)[0].tolist()
+        return low, high
 
     def __repr__(self) -> str:
         shown = ", ".join(
@@ -92,7 +96,7 @@ class Fits(_Fitted):
 
     def interval(self, name: str, level: float = 0.95) -> Floats:
         """Each pair's lower and upper end, as two columns."""
-        return np.array([each.interval(name, level) for each in self]).reshape(-1, 2)
+        return self._intervals(self._points, name, level)
 
     def __len__(self) -> int:
         return len(self.log_likelihood)

@@ -26,9 +26,7 @@ class Solution(NamedTuple):
     evaluations: Integers
 
 
-def objectives(
-    problem: Problem, runner: Runner, *, hold_ratio: bool = False
-) -> Iterator[tuple[Integers, Objective]]:
+def objectives(problem: Problem, runner: Runner) -> Iterator[tuple[Integers, Objective]]:
     """Groups of pairs.
 
     A pair's tables have the same size in any company, and so its fit has the same bits.
@@ -42,28 +40,28 @@ def objectives(
         work = np.minimum(n[rows] * m[rows].astype(float) / _GROUP_CELLS, 0.25) / runner.threads
         for start, stop in runs(np.maximum(work, max(letters**2, 64) / _GROUP_VALUES)):
             group = rows[start:stop]
-            yield group, Objective(problem.take(group), letters, runner.unreported(), hold_ratio)
+            yield group, Objective(problem.take(group), letters, runner.unreported())
 
 
 def all_peaks(
     problem: Problem,
     runner: Runner,
     *,
-    held: Mapping[int, float] | None = None,
+    held: Mapping[int, float | Floats] | None = None,
     start: Floats | None = None,
     errors: bool = True,
     gain: float = 1e-8,
 ) -> tuple[Peaks, Integers]:
-    """`find_peaks` of every group, and how many evaluations each pair took."""
+    """`find_peaks` of every group, and how many evaluations each pair took.
+
+    A coordinate is `held` at one value for all pairs, or at one for each.
+    """
     count, size = len(problem.pairs), len(space_of(problem.recipe, problem.pairs.take(slice(0))).coordinates)
     peaks, evaluations = Peaks.blank(count, size), np.zeros(count, np.int64)
     for group, objective in objectives(problem, runner):
         first = None if start is None else start[group]
-        put(
-            peaks,
-            group,
-            find_peaks(objective, problem.method, held=held, start=first, errors=errors, gain=gain),
-        )
+        own = {place: np.broadcast_to(values, count)[group] for place, values in (held or {}).items()}
+        put(peaks, group, find_peaks(objective, problem.method, own, first, errors=errors, gain=gain))
         evaluations[group] = objective.evaluations
         if runner.advance:
             runner.advance(len(group))
