@@ -36,6 +36,7 @@ impl<'a> Ahead<'a> {
                 return Ok(Some(ahead));
             }
             reach = needed;
+            ahead.exponents.fill_with(AtomicI32::default);
         }
     }
 

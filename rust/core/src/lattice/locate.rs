@@ -59,11 +59,8 @@ impl<'a> Ahead<'a> {
         Ok(Some(Self { pair, plan, tiling, total: Wide::ZERO, spacing, exponents }))
     }
 
-    /// Makes the pass, within `envelope` of the reversed sequences if there is one.
+    /// Makes the pass, within `envelope` of the reversed sequences if there is one. It adds to `exponents`.
     pub(super) fn fill(&mut self, envelope: Option<&Envelope>) -> Result<()> {
-        if self.total != Wide::ZERO {
-            self.exponents.fill_with(AtomicI32::default);
-        }
         let [a, b] = [self.pair.a, self.pair.b].map(|codes| codes.iter().rev().copied().collect::<Vec<_>>());
         self.total = self.pass(&a, &b, true, envelope)?;
         Ok(())
