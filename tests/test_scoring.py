@@ -103,6 +103,7 @@ def long_pairs():
     model = tkfrs.TKF92(0.019999, 0.02, 0.12, extension=0.6)
     a, b = related(9000, 5, model)
     (other, _), (unit, _) = related(2500, 6, model), related(37, 7, model)
+    piece, decayed = related(700, 11, tkfrs.TKF91(0.00999, 0.01, 0.35))
     return {
         "colinear": (a, b),
         "rotated a little": (a, b[400:] + b[:400]),
@@ -110,6 +111,7 @@ def long_pairs():
         "long insertion": (a, b[:4000] + other + b[4000:]),
         "duplication": (a[:3000] + a[2400:], b),
         "swapped pieces": (a, b[:3000] + b[3700:4300] + b[3000:3700] + b[4300:]),
+        "moved and decayed": (a[:4000] + piece + a[4000:], a[:4100] + decayed + a[4100:]),
         "tandem repeat": (a[:4000] + unit * 20 + a[4000:], b[:4000] + unit * 13 + b[4000:]),
         "unknown stretch": (a[:5000] + "N" * 500 + a[5500:], b),
         "unrelated": (a, other * 2),

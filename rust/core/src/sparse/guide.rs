@@ -12,6 +12,8 @@ use crate::tables::Tables;
 
 /// A word off the guide is charged, in each sequence, this many times what a word on it earns.
 const RIVAL_CHARGE: f64 = 1.0;
+/// A residue in a gap is charged this share of what a column earns, since it and another may pair up off the guide.
+const GAP_CHARGE: f64 = 0.5;
 /// A stretch between words gets its best path if, with one gap, it would earn less than this a residue.
 const POOR: f64 = 0.15;
 
@@ -69,7 +71,7 @@ impl Scores {
 
 pub struct Guide {
     cells: Vec<(u32, u32)>,
-    /// The log-weight up to each cell, less the charges for rival words.
+    /// The log-weight up to each cell, less the charges for rival words and for gaps.
     earned: Vec<f64>,
 }
 
@@ -88,11 +90,16 @@ impl Guide {
         for &end in chain.iter().chain([&(a.len(), b.len())]) {
             gains += guide.extend(Pair { tables, ..pair }, &scores, end)?.max(0.0);
         }
-        let (charge, mut charged) = (RIVAL_CHARGE * gains / chain.len() as f64, 0.0);
+        let for_word = RIVAL_CHARGE * gains / chain.len() as f64;
+        let (for_gap, mut charged) = (GAP_CHARGE * gains / a.len().min(b.len()) as f64, 0.0);
         for (step, earned) in guide.cells.windows(2).zip(&mut guide.earned[1..]) {
             for (side, (from, to)) in [(step[0].0, step[1].0), (step[0].1, step[1].1)].into_iter().enumerate()
             {
-                charged += if from < to && rivals[side][from as usize] { charge } else { 0.0 };
+                if from == to {
+                    charged += for_gap;
+                } else if rivals[side][from as usize] {
+                    charged += for_word;
+                }
             }
             *earned -= charged;
         }

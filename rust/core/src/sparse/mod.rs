@@ -6,7 +6,8 @@
 //! which the guide earns x nats has an expected share of e⁻ˣ at most, and only the stretches that earn
 //! little need their whole rectangle. Long gaps and shifts earn less than nothing, so their surroundings
 //! are computed in full. Words that are shared off the guide, as in repeats, show that a detour may not be
-//! unrelated, and are charged against the stretches where they occur.
+//! unrelated, and are charged against the stretches where they occur. A moved piece that has decayed earns far
+//! more than its few words show, so the residues that the guide leaves in gaps are charged too.
 
 mod guide;
 mod words;
