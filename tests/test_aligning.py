@@ -8,6 +8,7 @@ import pickle
 import numpy as np
 import pytest
 from Bio import Align
+from matplotlib.figure import Figure
 from scipy import stats
 
 import tkfrs
@@ -144,6 +145,33 @@ def test_a_batch_is_its_pairs(model, method):
         )
 
 
+def test_the_most_accurate_alignment_is_a_possible_one():
+    model = tkfrs.TKF92(0.029, 0.03, 0.3, extension=0.5, flanks=tkfrs.Flanks(0.3, 0.9))
+    # Either half can be the core at t = 0, but not both.
+    firsts, seconds = ["ACGT", "ACGTTGCA"], ["ACGT", "ACGTGCA"]
+    for each in tkfrs.align_pairs(firsts, seconds, model, t=0):
+        assert each.cigar.count("M") == 1
+        assert (
+            -np.inf < each.log_likelihood == pytest.approx(tkfrs.alignment_log_likelihood(each, model, t=0))
+        )
+        assert len(each.confidence) == len(each.rows[0])
+
+
+def test_an_impossible_pair_is_named():
+    with pytest.raises(tkfrs.InputError, match=r"firsts: record 2 against seconds: record 2 \('y'\): .* 0"):
+        tkfrs.align_pairs(["A", "AC", "G"], {"x": "A", "y": "AG", "z": "G"}, MODELS["TKF91"], t=0)
+
+
+def test_a_plot_takes_only_an_alignment_of_its_pair():
+    found, ax = tkfrs.posterior("ACG", "AG", MODELS["TKF91"]), Figure().add_subplot()
+    with pytest.raises(tkfrs.InputError, match="region is for 3 and 2"):
+        found.plot(ax, alignment=tkfrs.Alignment(["A", "A"]))
+    with pytest.raises(tkfrs.InputError, match="must be matplotlib Axes"):
+        found.plot("posterior.png")
+    path = found.plot(ax, alignment=["ACG", "A-G"]).lines[0].get_xydata()
+    assert path.tolist() == [[0, 0], [1, 1], [1, 2], [2, 3]]
+
+
 def test_a_posterior_is_a_value():
     found = tkfrs.posterior(MOUSE, OX, "tkf91")
     assert found.recipe == "tkf91"
@@ -181,6 +209,20 @@ def test_the_command_writes_what_biopython_reads(name):
     text = cli("align", "-", "-f", name, stdin=f">mouse\n{MOUSE.sequence}\n>ox\n{OX.sequence}\n")
     assert "recipe trained-1" in text.stderr
     assert tuple(Align.read(io.StringIO(text.stdout), name)) == tkfrs.align(MOUSE, OX).rows
+
+
+@pytest.mark.parametrize(
+    ("arguments", "ids", "cause"),
+    [
+        ("-f stockholm", "a b a", "record 1 ('a') against standard input: record 3 ('a'): the id 'a'"),
+        ("-f stockholm", "a b #c", "standard input: record 3 ('#c'): the id"),
+        ("-f clustal TRNA", "a ox", "record 2 ('ox') against"),
+    ],
+)
+def test_the_command_refuses_ids_before_it_writes(arguments, ids, cause):
+    words = [TRNA if word == "TRNA" else word for word in arguments.split()]
+    result = cli("align", "-", *words, stdin="".join(f">{each}\nACGT\n" for each in ids.split()), status=2)
+    assert (result.stdout, cause in result.stderr) == ("", True)
 
 
 def test_the_command_s_table_and_plot(tmp_path):

@@ -9,7 +9,7 @@ from Bio import Align, AlignIO
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tkfrs import TKF91, Alignment, InputError, Record
+from tkfrs import JC69, LG, TKF91, Alignment, Gap, InputError, Record
 
 PAIR = Alignment(
     ["-TGT-C-", "G-C-ACA"],
@@ -29,7 +29,7 @@ def test_what_a_pair_derives():
     assert pair.sequences == ("ACGTTA", "ACGGGA")
     assert pair.cigar == "2M2I1M2D1M"
     assert pair.coordinates.tolist() == [[0, 2, 2, 3, 5, 6], [0, 2, 4, 5, 5, 6]]
-    assert pair.gaps() == [("insertion", 2, 2, 2, 2), ("deletion", 3, 2, 5, 6)]
+    assert pair.gaps() == [Gap("insertion", 2, 2, 2, 2), Gap("deletion", 3, 2, 5, 6)]
     assert PAIR.cigar == "1I1D1M1D1I1M1I"
 
 
@@ -47,6 +47,11 @@ def test_biopython_sees_the_same_alignment(columns):
     converted = alignment.to_biopython()
     assert [converted[index] for index in range(3)] == rows
     assert [each.id for each in converted.sequences] == ["seq1", "seq2", "seq3"]
+
+
+def test_biopython_s_alignments_are_taken():
+    assert Alignment(PAIR.to_biopython()) == Alignment(PAIR.rows, PAIR.ids)
+    assert Alignment(Align.PairwiseAligner().align("ACGT", "AGT")[0]) == Alignment(["ACGT", "A-GT"])
 
 
 def test_values_are_immutable_and_survive_pickling():
@@ -73,6 +78,7 @@ def test_values_are_immutable_and_survive_pickling():
         (lambda: Alignment(["A"], confidence=[1, 1]), "confidence"),
         (lambda: Alignment(["A"], confidence=[np.nan]), "confidence"),
         (lambda: Alignment(["A"], log_posterior="high"), "log_posterior"),
+        (lambda: Alignment(["A"], model="tkf91"), "model must be"),
         (lambda: Alignment(["A"] * 3).cigar, "two rows, not 3"),
         (lambda: Alignment(["A\n>"]).format("fasta"), "column 2"),
         (lambda: PAIR.format("nexus"), "format must be one of"),
@@ -102,6 +108,11 @@ def test_view():
         "",
         "seq2 61 aa 62",
     ]
+
+
+def test_the_view_knows_that_u_is_t_in_nucleotides_only():
+    dna, protein = (Alignment(["AU", "at"], model=TKF91(1, 2, 1, each)) for each in (JC69(), LG()))
+    assert [str(each).count("|") for each in (dna, protein)] == [2, 1]
 
 
 def readings(text, name):

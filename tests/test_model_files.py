@@ -122,3 +122,11 @@ def test_the_files_of_paml_itself():
                 read_paml(path)
         else:
             assert sum(read_paml(path).freqs) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("name", ["", "results/", "a\0"])
+def test_a_name_that_is_not_a_file_s_is_refused(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="not the name of a file"):
+        save_model(TKF91(1, 2), name)
+    assert not list(tmp_path.iterdir())

@@ -185,6 +185,7 @@ def test_extreme_times(model, t, monkeypatch):
         (lambda: tkfrs.TKF91(0.1, 0.2, -1), "substitution_rate"),
         (lambda: tkfrs.TKF91("0.1", 0.2), "insertion_rate must be a number"),
         (lambda: tkfrs.TKF91(0.1, 0.2, 1, tkfrs.JC69), "substitution must be"),
+        (lambda: tkfrs.TKF91(0.1, 0.2, 1, tkfrs.Substitution()), "substitution must be"),
         (lambda: tkfrs.TKF91(0.1, 0.2, flanks=(0.1, 0.9)), "flanks must be"),
         (lambda: tkfrs.TKF92(0.1, 0.2), "either extension or classes"),
         (lambda: tkfrs.TKF92(0.1, 0.2, extension=1), "extension"),
@@ -207,6 +208,8 @@ def test_bad_parameters_are_named(make, cause):
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_models_are_values(model):
+    assert isinstance(model, tkfrs.Model)
+    assert isinstance(model.substitution, tkfrs.Substitution)
     assert eval(repr(model), vars(tkfrs).copy()) == pickle.loads(pickle.dumps(model)) == model
     with pytest.raises(dataclasses.FrozenInstanceError):
         model.deletion_rate = 1

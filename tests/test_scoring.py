@@ -73,6 +73,9 @@ def test_forms_of_a_sequence():
         (lambda: tkfrs.score_pairs(["A"], ["A", "C"], MODEL), "firsts has 1 and seconds has 2"),
         (lambda: tkfrs.score_pairs("ACGT", "ACGT", MODEL), "list of sequences"),
         (lambda: tkfrs.score_matrix(Seq("ACGT"), model=MODEL), "list of sequences"),
+        (lambda: tkfrs.score_matrix(TRNA, model=MODEL), "read_sequences reads a file"),
+        (lambda: tkfrs.score_matrix(np.array([["A"], ["C"]]), model=MODEL), "list of sequences"),
+        (lambda: tkfrs.score_matrix(["A", np.nan], model=MODEL), "queries: record 2: .* not float"),
         (lambda: tkfrs.log_likelihood(None, "A", MODEL), "not NoneType"),
         (lambda: tkfrs.log_likelihood("A", "A", "tkf91"), "model must be"),
         (lambda: tkfrs.log_likelihood("A", "A", MODEL, t=-1), "t must be"),
@@ -181,6 +184,8 @@ def test_the_command_under_bishop_and_thompson():
         ("--substitution BLOSUM", "or a PAML file"),
         ("--model m.json --kappa 2", "cannot go with --kappa"),
         ("--alphabet dna --substitution LG", "the model is for protein"),
+        ("--deletion-rate 0", "deletion_rate must be above 0"),
+        ("--model tkf92", "tkf92 is a recipe"),
         ("--flanks 0.1", "needs 2 numbers"),
     ],
 )

@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+import skbio
 from Bio.Seq import Seq
 
 import tkfrs
@@ -131,6 +132,7 @@ def test_hits_are_an_immutable_table():
         ({"strand": "both", "model": tkfrs.TKF91(1, 2, 1, tkfrs.F81([0, 0.5, 0.25, 0.25]))}, "frequency 0"),
         ({"model": tkfrs.BishopThompson(0.1, 1)}, "no equilibrium"),
         ({"targets": tkfrs.Record("one", "ACGT")}, "targets must be a list"),
+        ({"targets": skbio.DNA("ACGT")}, "targets must be a list"),
         ({"targets": [*TARGETS, "AC!T"]}, f"targets: record {len(TARGETS) + 1}, position 3"),
     ],
 )
@@ -138,6 +140,12 @@ def test_bad_input(change, message, monkeypatch):
     monkeypatch.setattr("tkfrs._pipeline.streams.CHUNK_BYTES", 3000)
     with pytest.raises(tkfrs.InputError, match=message):
         tkfrs.search(**{"queries": QUERIES, "targets": TARGETS, "model": MODEL} | change)
+
+
+def test_a_scikit_bio_alignment_is_not_taken_for_a_file():
+    hits = tkfrs.search(QUERIES, skbio.TabularMSA([skbio.DNA("ACGT"), skbio.DNA("A-CT")]), MODEL)
+    assert hits == tkfrs.search(QUERIES, ["ACGT", "ACT"], MODEL)
+    assert isinstance(hits[0], tkfrs.Hit)
 
 
 @pytest.fixture

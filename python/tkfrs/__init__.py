@@ -1,7 +1,7 @@
 """Exact statistical alignment of DNA, RNA and protein sequences."""
 
 from ._alignment.aligning import align, align_pairs
-from ._alignment.alignment import Alignment
+from ._alignment.alignment import Alignment, Gap
 from ._alignment.posterior import CredibleSet, Posterior, posterior
 from ._alignment.ranking import alignment_log_likelihood, best_alignments, count_best_alignments
 from ._core import __version__ as __version__
@@ -14,11 +14,11 @@ from ._estimation.results import Fit, Fits
 from ._io.model_file import load_model, save_model
 from ._io.paml import read_paml
 from ._io.sequences import read_sequences
-from ._models.evolution import TKF91, TKF92, BishopThompson, Flanks, FragmentClass
-from ._models.substitution import F81, GTR, HKY85, JC69, JTT, K80, LG, WAG, Dayhoff
+from ._models.evolution import TKF91, TKF92, BishopThompson, Flanks, FragmentClass, Model
+from ._models.substitution import F81, GTR, HKY85, JC69, JTT, K80, LG, WAG, Dayhoff, Substitution
 from ._runtime import backend
 from ._scoring.scores import log_likelihood, score_matrix, score_pairs
-from ._scoring.search import Hits, search
+from ._scoring.search import Hit, Hits, search
 from ._sequences.record import Record
 from ._simulation.chain import Chain, ancestral_chain
 from ._simulation.history import History
@@ -52,15 +52,19 @@ __all__ = [
     "Fits",
     "Flanks",
     "FragmentClass",
+    "Gap",
     "History",
+    "Hit",
     "Hits",
     "Homology",
     "InputError",
     "LimitError",
+    "Model",
     "Posterior",
     "Recipe",
     "Reconstruction",
     "Record",
+    "Substitution",
     "Tree",
     "TreeFit",
     "align",

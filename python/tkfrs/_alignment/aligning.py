@@ -1,9 +1,11 @@
 """One alignment for each pair."""
 
+import math
 from collections.abc import Iterator
 from typing import Literal, TypeAlias
 
 from .. import _core
+from .._arrays import Floats
 from .._errors import InputError, one_of
 from .._models.compiled import BISHOP_THOMPSON_TERMS
 from .._models.evolution import BishopThompson
@@ -14,10 +16,36 @@ from .._sequences.pairs import Pairs
 from .._sequences.record import SequenceLike, SequencesLike
 from .alignment import Alignment
 from .pair import Labels
-from .sources import ModelOrRecipe, Source
+from .sources import ModelOrRecipe, PairTables, Source
 
 Method: TypeAlias = Literal["mea", "viterbi", "bishop-thompson"]
 METHODS = ("mea", "viterbi", "bishop-thompson")
+#: The moves with their log-weight, the log-weight of all alignments, and the confidence.
+Found: TypeAlias = tuple[tuple[bytes, float], float, Floats | None]
+
+
+def _found(
+    pairs: Pairs, tables: PairTables, rows: list[int], method: str, confidence: bool, runner: Runner
+) -> list[Found]:
+    """The core's results for some `rows` of `pairs`."""
+    chosen, terms = pairs.take(rows), BISHOP_THOMPSON_TERMS[1].tolist()
+    batch = chosen.for_core(*(each[rows] if len(each) > 1 else each for each in (tables.chains, tables.odds)))
+    try:
+        return runner(
+            lambda run: _core.align(batch, method, terms, confidence, run),
+            *chosen.work("aligning"),
+            pieces=len(rows),
+        )
+    except InputError as error:
+        if "probability 0" not in str(error):
+            raise
+        if len(rows) == 1:
+            raise InputError(f"{chosen.label(0)}: {error}") from None
+        refusal = error
+    # The core does not say which pair it was.
+    for row in rows:
+        _found(pairs, tables, [row], method, confidence, runner.unreported())
+    raise refusal
 
 
 def _aligned(
@@ -29,12 +57,12 @@ def _aligned(
     runner: Runner,
 ) -> Iterator[Alignment]:
     tables = source.tables(pairs, runner.unreported())
-    batch, terms = pairs.for_core(tables.chains, tables.odds), BISHOP_THOMPSON_TERMS[1].tolist()
-    found = runner(
-        lambda run: _core.align(batch, method, terms, confidence, run),
-        *pairs.work("aligning"),
-        pieces=len(pairs),
-    )
+    found = _found(pairs, tables, list(range(len(pairs))), method, confidence, runner)
+    # Likely matches may be joined by a gap that the model forbids, as it does between flanks at t = 0.
+    if method == "mea" and (rows := [row for row, each in enumerate(found) if each[0][1] == -math.inf]):
+        best = _found(pairs, tables, rows, "viterbi", True, runner.unreported())
+        for row, each in zip(rows, best, strict=True):
+            found[row] = each
     places = zip(pairs.first_places.tolist(), pairs.second_places.tolist(), strict=True)
     for ((moves, weight), total, columns), (first, second), constant, model in zip(
         found, places, tables.constants.tolist(), tables.models, strict=True
@@ -79,7 +107,7 @@ def _paired(
     source = Source.of(model, t, alphabet, firsts, seconds)
     batch = Batch(source.encode(firsts), source.encode(seconds), "paired")
     with running(threads, progress, len(batch)) as runner:
-        return [each for some in alignments(source, batch, method, confidence, runner) for each in some]
+        return [each for some in alignments(source, batch, method, bool(confidence), runner) for each in some]
 
 
 def align(

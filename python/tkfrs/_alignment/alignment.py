@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Flags, Floats, Integers, frozen
 from .._errors import InputError, one_of
-from .._models.evolution import Model
+from .._models.evolution import Model, checked_model
 from .._sequences.record import SequencesLike, unpack_all
 from .formats import FORMATS
 
@@ -74,8 +74,8 @@ def _without_gaps(row: str) -> str:
 class Alignment:
     """Rows of equal length, in which "-" is a gap. In a pair, the first row is a, the reference.
 
-    `rows` are sequences, or a mapping from id to sequence; "." and "~" are also read as gaps. Without
-    `ids`, a row keeps its own id, or else is named seq1, seq2 and so on.
+    `rows` are sequences, a mapping from id to sequence, or a Biopython or scikit-bio alignment; "." and
+    "~" are also read as gaps. Without `ids`, a row keeps its own id, or else is named seq1, seq2 and so on.
     """
 
     rows: tuple[str, ...]
@@ -124,7 +124,7 @@ class Alignment:
         assign(self, "confidence", None if confidence is None else _checked_confidence(confidence, columns))
         assign(self, "log_likelihood", _checked_logarithm("log_likelihood", log_likelihood))
         assign(self, "log_posterior", _checked_logarithm("log_posterior", log_posterior))
-        assign(self, "model", model)
+        assign(self, "model", None if model is None else checked_model(model))
         assign(self, "recipe", recipe)
 
     @property

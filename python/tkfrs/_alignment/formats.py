@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError
+from .._sequences.alphabet import DNA
 
 if TYPE_CHECKING:
     from .alignment import Alignment
@@ -18,6 +19,12 @@ _WIDTH = 60
 _ROW_LETTERS = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz-*?"
 # Readers take a line that starts with one of these for the header of another alignment.
 _CLUSTAL_HEADERS = "CLUSTAL|PROBCONS|MUSCLE|MSAPROBS|Kalign|Biopython"
+#: A format's name in messages, the ids that it reserves, and whether it finds rows by their ids.
+_ID_RULES = {
+    "fasta": ("FASTA", "", False),
+    "stockholm": ("Stockholm", "#|//", True),
+    "clustal": ("Clustal", f"CLUSTAL|({_CLUSTAL_HEADERS})$", True),
+}
 
 
 def check_ids(ids: Iterable[str], form: str, reserved: str = "", *, keys: bool = False) -> None:
@@ -36,8 +43,16 @@ def check_ids(ids: Iterable[str], form: str, reserved: str = "", *, keys: bool =
         raise InputError(f"the id {name!r} cannot be written as {form}: {cause}")
 
 
-def _check(alignment: Alignment, form: str, reserved: str = "", *, keys: bool = False) -> None:
-    check_ids(alignment.ids, form, reserved, keys=keys)
+def check_row_ids(ids: Iterable[str], name: str) -> None:
+    """Refuse the ids of one alignment, if the format called `name` cannot hold them."""
+    if name in _ID_RULES:
+        form, reserved, keys = _ID_RULES[name]
+        check_ids(ids, form, reserved, keys=keys)
+
+
+def _check(alignment: Alignment, format_name: str) -> None:
+    check_row_ids(alignment.ids, format_name)
+    form = _ID_RULES[format_name][0]
     for name, row in zip(alignment.ids, alignment.rows, strict=True):
         if row.encode("ascii", "backslashreplace").translate(None, _ROW_LETTERS):
             column, letter = next(each for each in enumerate(row, 1) if each[1] not in _ROW_LETTERS.decode())
@@ -55,9 +70,11 @@ def _digits(confidence: Floats) -> str:
     return bytes(np.frombuffer(b"0123456789*", np.uint8)[tenths]).decode()
 
 
-def _agreement(pieces: list[str], mark: str) -> str:
+def _agreement(alignment: Alignment, pieces: list[str], mark: str) -> str:
     """`mark` under each column that holds one residue throughout."""
     letters = np.array([np.frombuffer(each.encode("ascii", "replace").upper(), np.uint8) for each in pieces])
+    if alignment.model is not None and alignment.model._alphabet is DNA:
+        letters[letters == ord("U")] = ord("T")
     same = (letters == letters[0]).all(axis=0) & (letters[0] != ord("-"))
     return bytes(np.where(same, ord(mark), ord(" ")).astype(np.uint8)).decode()
 
@@ -69,12 +86,12 @@ def fasta_record(name: str, text: str) -> str:
 
 
 def _fasta(alignment: Alignment) -> Iterator[str]:
-    _check(alignment, "FASTA")
+    _check(alignment, "fasta")
     return map(fasta_record, alignment.ids, alignment.rows)
 
 
 def _stockholm(alignment: Alignment) -> Iterator[str]:
-    _check(alignment, "Stockholm", "#|//", keys=True)
+    _check(alignment, "stockholm")
     digits = "" if alignment.confidence is None else _digits(alignment.confidence)
     width = max(map(len, alignment.ids)) + (len("#=GR  PP") if digits else 0)
     yield "# STOCKHOLM 1.0\n"
@@ -89,12 +106,12 @@ def _stockholm(alignment: Alignment) -> Iterator[str]:
 
 
 def _clustal(alignment: Alignment) -> Iterator[str]:
-    _check(alignment, "Clustal", f"CLUSTAL|({_CLUSTAL_HEADERS})$", keys=True)
+    _check(alignment, "clustal")
     rows, width = _at_least_one_column(alignment), max(15, *map(len, alignment.ids))
     yield "CLUSTAL multiple sequence alignment by tkfrs\n\n"
     for start in range(0, len(rows[0]), _WIDTH):
         pieces = [row[start : start + _WIDTH] for row in rows]
-        lines = zip([*alignment.ids, ""], [*pieces, _agreement(pieces, "*")], strict=True)
+        lines = zip([*alignment.ids, ""], [*pieces, _agreement(alignment, pieces, "*")], strict=True)
         yield "\n" + "".join(f"{name:{width}} {piece}\n" for name, piece in lines)
 
 
@@ -103,7 +120,7 @@ def _view(alignment: Alignment) -> Iterator[str]:
     names = [name if name.isprintable() else repr(name) for name in alignment.ids]
     title = " and ".join(names) if len(rows) == 2 else f"{len(rows)} sequences"
     facts = {"log-likelihood": alignment.log_likelihood, "log posterior": alignment.log_posterior}
-    known = "".join(f", {label} {value:.4f}" for label, value in facts.items() if value is not None)
+    known = "".join(f", {label} {value:z.4f}" for label, value in facts.items() if value is not None)
     yield f"# {title}: {columns} columns{known}\n"
 
     digits = "" if alignment.confidence is None else _digits(alignment.confidence)
@@ -117,9 +134,9 @@ def _view(alignment: Alignment) -> Iterator[str]:
             first, passed[index] = passed[index] + (count > 0), passed[index] + count
             lines.append(f"{names[index]:{width}} {first:{places}} {piece} {passed[index]}")
         if len(rows) == 2:
-            lines.insert(1, " " * margin + _agreement(pieces, "|"))
+            lines.insert(1, " " * margin + _agreement(alignment, pieces, "|"))
         else:
-            lines.append(" " * margin + _agreement(pieces, "*"))
+            lines.append(" " * margin + _agreement(alignment, pieces, "*"))
         if digits:
             lines.append(f"{'confidence':{margin}}{digits[start : start + _WIDTH]}")
         yield "\n" + "".join(f"{line.rstrip()}\n" for line in lines)

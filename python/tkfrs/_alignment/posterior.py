@@ -106,17 +106,24 @@ class Posterior(Frozen):
         return CredibleSet(level, mass, low, high, self.model)
 
     def plot(
-        self, ax: Axes | None = None, *, alignment: Alignment | None = None, level: float = 0.95
+        self,
+        ax: Axes | None = None,
+        *,
+        alignment: Alignment | SequencesLike | None = None,
+        level: float = 0.95,
     ) -> Axes:
         """Draw the matches, the credible region, and `alignment` (by default the most accurate)."""
-        pair = self._pair
+        pair, region = self._pair, self.credible_set(level)
         if alignment is None:
             a, b = (
                 Record(name, each.plain.texts[0])
                 for name, each in zip(pair.ids, (pair.pairs.firsts, pair.pairs.seconds), strict=True)
             )
             alignment = align(a, b, pair.model, t=pair.t)
-        return plot_posterior(self, alignment, self.credible_set(level), ax)
+        alignment = as_alignment(alignment)
+        # This refuses an alignment of other sequences.
+        region.contains(alignment)
+        return plot_posterior(self, alignment, region, ax)
 
     def __repr__(self) -> str:
         (n, m), (a, b) = self.match.shape, self._pair.ids
@@ -150,13 +157,3 @@ def posterior(
     )
     forward, backward = (total + pair.constant for total in totals)
     return Posterior(match, deleted, inserted, cutoff, forward, backward, pair)
-
-
-def visited_region(
-    a: SequenceLike, b: SequenceLike, model: Model, t: float, threshold: float
-) -> tuple[Integers, Integers]:
-    """The bounds of the staircase around the cells visited with probability above `threshold`."""
-    low, high = BoundPair.of(a, b, model, t).run(
-        "aligning", lambda core, run: core.visited_region(threshold, run)
-    )
-    return low, high

@@ -21,7 +21,8 @@ from .options import add_limits, say
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        super().__init__(**options)
+        # An abbreviation that works today would break when a later release adds a flag.
+        super().__init__(allow_abbrev=False, **options)
         # Before Python 3.14, -1e3 would be taken for a flag.
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
@@ -36,10 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     for found in pkgutil.iter_modules(commands.__path__):
         module = importlib.import_module(f"{commands.__name__}.{found.name}")
         text = module.__doc__ or ""
-        # An abbreviation that works today would break when a later release adds a flag.
-        command = choices.add_parser(
-            found.name, help=text.partition("\n")[0], description=text, allow_abbrev=False
-        )
+        command = choices.add_parser(found.name, help=text.partition("\n")[0], description=text)
         module.configure(command)
         add_limits(command)
         command.set_defaults(run=module.run, command=found.name, parser=command)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
+from .._estimation.recipe import RECIPES
 from .._io.model_file import load_model
 from .._io.paml import read_paml
 from .._models.evolution import TKF91, TKF92, BishopThompson, Flanks, FragmentClass, Model
@@ -175,6 +176,11 @@ def model_from(args: argparse.Namespace, alphabet: Alphabet) -> Model:
     if len(given) > 1 and given[0] in ("--model", "--bishop-thompson"):
         raise InputError(f"{given[0]} gives the whole model, so it cannot go with {given[1]}")
     named = args.alphabet and alphabet_named(args.alphabet)
+    if args.model in RECIPES and not Path(args.model).exists():
+        raise InputError(
+            f"--model takes a file, and {args.model} is a recipe: give it to a command's --recipe, "
+            "or save its fit with `tkfrs fit --save-model`"
+        )
     if args.model is not None:
         model = load_model(args.model)
     elif args.bishop_thompson is not None:

@@ -102,6 +102,9 @@ def open_output(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
         return
+    # Path would drop a final slash, and so make a file of what was meant as a folder.
+    if not (text := os.fspath(path)) or text.endswith(("/", os.sep)) or "\0" in text:
+        raise InputError(f"{text!r} cannot be written: it is not the name of a file")
     given = Path(path)
     try:
         with contextlib.ExitStack() as stack:

@@ -62,8 +62,9 @@ class LinkModel:
 
     def __post_init__(self) -> None:
         vars(self).update(
-            insertion_rate=number("insertion_rate", self.insertion_rate, above_zero=True),
+            # First, since the command line derives its default insertion rate from it.
             deletion_rate=number("deletion_rate", self.deletion_rate, above_zero=True),
+            insertion_rate=number("insertion_rate", self.insertion_rate, above_zero=True),
             substitution_rate=number("substitution_rate", self.substitution_rate),
         )
         if self.insertion_rate >= self.deletion_rate:
@@ -71,7 +72,7 @@ class LinkModel:
                 f"insertion_rate ({self.insertion_rate!r}) must be below deletion_rate "
                 f"({self.deletion_rate!r}), or sequences would grow without end"
             )
-        if not isinstance(self.substitution, Substitution):
+        if not isinstance(self.substitution, Substitution) or type(self.substitution) is Substitution:
             raise InputError(
                 f"substitution must be a model such as JC69() or LG(), not {self.substitution!r}"
             )

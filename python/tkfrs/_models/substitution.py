@@ -54,7 +54,7 @@ TRANSITIONS = np.array([False, True, False, False, True, False])
 
 @dataclass(frozen=True, repr=False)
 class Substitution:
-    """What all substitution models share. With `gamma_shape`, each residue has its own rate for life."""
+    """The type of every substitution model. With `gamma_shape`, each residue has its own rate for life."""
 
     _: KW_ONLY
     gamma_shape: float | None = None

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._errors import InputError
 from .canvas import axes, literal
 
 if TYPE_CHECKING:
@@ -19,6 +20,8 @@ _MOST_PIXELS = 500
 
 def plot_posterior(posterior: Posterior, alignment: Alignment, region: CredibleSet, ax: Axes | None) -> Axes:
     ax = axes(ax)
+    if not hasattr(ax, "imshow"):
+        raise InputError(f"ax must be matplotlib Axes, not {ax!r}; to save a file, use plot().figure.savefig")
     matches = posterior.match.tocoo()
     n, m = matches.shape
     # A long pair is drawn in squares of several residues, each showing the mass of its rows.

@@ -7,7 +7,7 @@ import numbers
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast, overload
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from .._pipeline.run import run_blocks
 from .._pipeline.streams import Stream, chunks, streamed_progress
 from .._runtime import Progress, thread_count
 from .._sequences.encoding import Sequences
-from .._sequences.record import SequencesLike
+from .._sequences.record import SequencesLike, library_of, unpack_all
 from .blocks import Batch
 from .rows import Best, scored_rows
 from .strands import Strand, check_strand
@@ -71,11 +71,16 @@ class Hits(Frozen):
     def __iter__(self) -> Iterator[Hit]:
         return map(Hit, *(each if isinstance(each, tuple) else each.tolist() for each in self._columns()))
 
-    def __getitem__(self, index: int | slice) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> Hit: ...
+    @overload
+    def __getitem__(self, index: slice) -> Hits: ...
+    def __getitem__(self, index: int | slice) -> Hit | Hits:
         if isinstance(index, slice):
             return Hits(*(each[index] for each in self._columns()))
-        place = range(len(self))[index]
-        return next(iter(self[place : place + 1]))
+        return Hit(
+            *(each[index] if isinstance(each, tuple) else each[index].item() for each in self._columns())
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Hits) and list(self) == list(other)
@@ -98,6 +103,13 @@ def checked_choice(compiled: Compiled, top: object, threshold: object) -> tuple[
     if isinstance(threshold, bool) or not isinstance(threshold, numbers.Real) or math.isnan(threshold):
         raise InputError(f"threshold must be a number, not {threshold!r}")
     return count, float(threshold)
+
+
+def _stream(targets: SequencesLike | Source) -> Stream:
+    # scikit-bio's objects have a `read` method, but are not files.
+    if library_of(given := cast("SequencesLike", targets)) == "skbio":
+        return Stream("targets", zip(*unpack_all(given, "targets"), strict=True))
+    return Stream.of(targets, "targets")
 
 
 def search(
@@ -128,7 +140,7 @@ def search(
     best = Best(len(encoded), top, threshold)
     work = Scoring(compiled.model, t, strand, checked_tolerance(tolerance))
     with streamed_progress(progress) as report:
-        for (chunk,) in chunks(Stream.of(targets, "targets")):
+        for (chunk,) in chunks(_stream(targets)):
             batch, names = Batch(encoded, compiled.encode(chunk), "across"), chunk.names()
             with run_blocks(
                 work, batch, threads=threads, progress=report(len(batch)), executor=executor

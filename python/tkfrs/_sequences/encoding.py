@@ -117,15 +117,12 @@ class Encoded:
     def has_codes_from(self, least: int) -> Flags:
         return np.asarray(self.letter_counts[:, least:].any(-1))
 
-    def packed_part(self, start: int, stop: int) -> tuple[Codes, Integers]:
-        bounds = self.bounds[start : stop + 1]
-        return self.codes[bounds[0] : bounds[-1]], bounds - bounds[0]
-
     def part(self, start: int, stop: int) -> Encoded:
         """Sequences `start` to `stop`, sharing this one's codes."""
         plain = self.plain
         plain = Sequences(plain.ids[start:stop], plain.texts[start:stop], plain.source, plain.skipped + start)
-        return Encoded(plain, self.alphabet, *self.packed_part(start, stop))
+        bounds = self.bounds[start : stop + 1]
+        return Encoded(plain, self.alphabet, self.codes[bounds[0] : bounds[-1]], bounds - bounds[0])
 
     @cached_property
     def letter_counts(self) -> Floats:

@@ -35,8 +35,13 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.first_places)
 
-    def take(self, which: Integers | slice) -> Pairs:
+    def take(self, which: Integers | list[int] | slice) -> Pairs:
         return Pairs(self.firsts, self.seconds, self.first_places[which], self.second_places[which])
+
+    def label(self, row: int) -> str:
+        """Words that let a user find one pair."""
+        first, second = int(self.first_places[row]), int(self.second_places[row])
+        return f"{self.firsts.plain.label(first)} against {self.seconds.plain.label(second)}"
 
     def alone(self, row: int) -> Pairs:
         """One pair, without the other sequences."""

@@ -1,5 +1,6 @@
 """Named sequences, and the other forms in which users hold a sequence."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -35,10 +36,15 @@ class Record:
         return f"Record(id={self.id!r}, sequence={shown!r}{description})"
 
 
-def _library(value: object) -> str:
+def library_of(value: object) -> str:
     """The library that `value`'s class comes from, if it is one whose sequences we take."""
     packages = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
     return next(iter(packages & {"Bio", "skbio"}), "")
+
+
+def _biopython_id(sequence: object) -> str | None:
+    name = getattr(sequence, "id", None)
+    return None if name in (None, "<unknown id>") else str(name)
 
 
 def unpack(sequence: SequenceLike) -> tuple[str | None, str]:
@@ -49,32 +55,51 @@ def unpack(sequence: SequenceLike) -> tuple[str | None, str]:
         return sequence.id, sequence.sequence
     if isinstance(sequence, bytes | bytearray):
         return None, sequence.decode("latin-1")
-    library = _library(sequence)
+    library = library_of(sequence)
     if library == "skbio" and hasattr(sequence, "kmer_frequencies"):
         name = sequence.metadata.get("id")
         return None if name is None else str(name), str(sequence)
     if library == "Bio" and hasattr(sequence, "reverse_complement") and hasattr(sequence, "upper"):
-        name = getattr(sequence, "id", None)
+        name = _biopython_id(sequence)
         try:
-            text = bytes(sequence.seq if hasattr(sequence, "seq") else sequence).decode("latin-1")
+            return name, bytes(sequence.seq if hasattr(sequence, "seq") else sequence).decode("latin-1")
         except (ValueError, TypeError) as error:
             raise InputError(f"Biopython sequence {name!r} has no letters: {error}") from None
-        return None if name in (None, "<unknown id>") else str(name), text
     raise InputError(
         "a sequence must be a str, bytes, Record, or a Biopython or scikit-bio sequence, "
         f"not {type(sequence).__name__}"
     )
 
 
+def _biopython_rows(alignment: Any, argument: str) -> tuple[list[str | None], list[str]]:
+    """The ids and gapped rows of a `Bio.Align.Alignment`."""
+    try:
+        rows = list(alignment)
+    except ValueError as error:
+        raise InputError(f"{argument}: the Biopython alignment has no letters: {error}") from None
+    return [_biopython_id(each) for each in alignment.sequences], unpack_all(rows, argument)[1]
+
+
 def unpack_all(sequences: SequencesLike, argument: str) -> tuple[list[str | None], list[str]]:
     """The ids and texts of a collection of sequences. A mapping's keys are its ids."""
     if isinstance(sequences, Mapping):
-        return [str(name) for name in sequences], [unpack(each)[1] for each in sequences.values()]
-    # Iterating over one sequence would quietly make each letter a sequence.
+        return [str(name) for name in sequences], unpack_all(sequences.values(), argument)[1]
+    library = library_of(sequences)
+    if library == "Bio" and hasattr(sequences, "coordinates"):
+        return _biopython_rows(sequences, argument)
+    # Iterating would quietly make a sequence of each letter of one, or of each column name of a table.
     single = isinstance(sequences, str | bytes | bytearray | Record) or (
-        _library(sequences) and hasattr(sequences, "count") and not hasattr(sequences, "sort")
+        library and hasattr(sequences, "count") and not hasattr(sequences, "sort")
     )
-    if single or not isinstance(sequences, Iterable):
-        raise InputError(f"{argument} must be a list of sequences, not one {type(sequences).__name__}")
-    pairs = [unpack(each) for each in sequences]
-    return [name for name, _ in pairs], [text for _, text in pairs]
+    if single or not isinstance(sequences, Iterable) or getattr(sequences, "ndim", 1) != 1:
+        hint = "; read_sequences reads a file" if isinstance(sequences, str | os.PathLike) else ""
+        raise InputError(f"{argument} must be a list of sequences, not one {type(sequences).__name__}{hint}")
+    names, texts = [], []
+    for number, each in enumerate(sequences, 1):
+        try:
+            name, text = unpack(each)
+        except InputError as error:
+            raise InputError(f"{argument}: record {number}: {error}") from None
+        names.append(name)
+        texts.append(text)
+    return names, texts

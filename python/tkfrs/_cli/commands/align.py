@@ -1,7 +1,7 @@
 """Align pairs of sequences, with a confidence for each column.
 
 By default a recipe is fitted to each pair first. A model given by flags is used as it is, unless
---free names parameters to fit.
+--free or --tied names parameters to set for each pair.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._alignment.aligning import METHODS, alignments
 from ..._alignment.alignment import Alignment
+from ..._alignment.formats import check_row_ids
 from ..._alignment.posterior import posterior
 from ..._alignment.sources import Source
 from ..._errors import InputError
@@ -20,6 +21,7 @@ from ..._io.output import open_output
 from ..._io.table import Table, text_column
 from ..._plots.canvas import file_axes, save
 from ..._runtime import running
+from ..._scoring.blocks import Batch
 from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
 from ..model_flags import given_model_flags, model_from
 from ..options import add_output, add_threads
@@ -46,6 +48,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_output(parser)
     add_threads(parser)
     add_recipe_flags(parser, "trained-1", shared=False)
+
+
+def _check_ids(batch: Batch, name: str) -> None:
+    """Refuse before the work what the format would refuse after it."""
+    queries, targets = batch.queries.plain, batch.targets.plain
+    # One target stands for all that share its id: the last, since within a file a query meets later ones.
+    last = {each: place for place, each in enumerate(targets.ids)}
+    groups = [[(each, place)] for each in (queries, targets) for place in range(len(each))]
+    for place, each in enumerate(queries.ids):
+        other = place if batch.kind == "paired" else last.get(each)
+        if other is not None and not (batch.kind == "within" and other == place):
+            groups.append([(queries, place), (targets, other)])
+    for group in groups:
+        try:
+            check_row_ids([side.ids[place] or "" for side, place in group], name)
+        except InputError as error:
+            where = " against ".join(side.label(place) for side, place in group)
+            raise InputError(f"{where}: {error}") from None
 
 
 def _write_table(stream: BinaryIO, groups: Iterable[list[Alignment]], with_confidence: bool) -> None:
@@ -76,7 +96,7 @@ def _write_texts(stream: BinaryIO, groups: Iterable[list[Alignment]], name: str)
 
 
 def run(args: argparse.Namespace) -> None:
-    axes = args.plot and file_axes(args.plot)
+    axes = None if args.plot is None else file_axes(args.plot)
     given = PairInput.read(args)
     if given_model_flags(args) and not (args.recipe or args.free or args.tied):
         source = Source.of(model_from(args, given.alphabet), args.time, None)
@@ -85,6 +105,7 @@ def run(args: argparse.Namespace) -> None:
     batch = given.batch(source.encode)
     if axes and len(batch) != 1:
         raise InputError(f"--plot draws one pair, but the input has {len(batch):,}")
+    _check_ids(batch, args.format)
     confidence = args.method == "mea" or args.format in ("view", "stockholm")
     with (
         running(args.threads, shows_progress(args), len(batch)) as runner,
