@@ -168,8 +168,9 @@ def test_a_plot_takes_only_an_alignment_of_its_pair():
         found.plot(ax, alignment=tkfrs.Alignment(["A", "A"]))
     with pytest.raises(tkfrs.InputError, match="must be matplotlib Axes"):
         found.plot("posterior.png")
-    path = found.plot(ax, alignment=["ACG", "A-G"]).lines[0].get_xydata()
+    path = found.plot(ax, alignment={"x" * 200: "ACG", "y": "A-G"}).lines[0].get_xydata()
     assert path.tolist() == [[0, 0], [1, 1], [1, 2], [2, 3]]
+    assert (ax.get_xlabel(), len(ax.get_ylabel())) == ("y", 30)
 
 
 def test_a_posterior_is_a_value():

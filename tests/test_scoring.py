@@ -193,3 +193,7 @@ def test_the_command_refuses_bad_flags_in_one_line(flags, cause):
     result = cli("score", TRNA, *flags.split(), status=2)
     assert cause in result.stderr
     assert (result.stdout, result.stderr.count("\n")) == ("", 1)
+
+
+def test_flags_cannot_be_abbreviated():
+    assert cli("--vers", status=2).stdout == ""

@@ -115,6 +115,11 @@ def _clustal(alignment: Alignment) -> Iterator[str]:
         yield "\n" + "".join(f"{name:{width}} {piece}\n" for name, piece in lines)
 
 
+def shortened(name: str) -> str:
+    """`name` as a label for people."""
+    return name if len(name) <= 30 else f"{name[:13]}...{name[-14:]}"
+
+
 def _view(alignment: Alignment) -> Iterator[str]:
     rows, columns = alignment.rows, len(alignment.rows[0])
     names = [name if name.isprintable() else repr(name) for name in alignment.ids]
@@ -124,7 +129,7 @@ def _view(alignment: Alignment) -> Iterator[str]:
     yield f"# {title}: {columns} columns{known}\n"
 
     digits = "" if alignment.confidence is None else _digits(alignment.confidence)
-    names = [name if len(name) <= 30 else f"{name[:13]}...{name[-14:]}" for name in names]
+    names = [shortened(name) for name in names]
     width, places = max(len("confidence") if digits else 0, *map(len, names)), len(str(columns))
     margin, passed = width + places + 2, [0] * len(rows)
     for start in range(0, columns, _WIDTH):

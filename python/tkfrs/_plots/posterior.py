@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._alignment.formats import shortened
 from .._errors import InputError
 from .canvas import axes, literal
 
@@ -56,8 +57,8 @@ def plot_posterior(posterior: Posterior, alignment: Alignment, region: CredibleS
     ax.set(
         xlim=(0, max(m, 1)),
         ylim=(max(n, 1), 0),
-        xlabel=literal(alignment.ids[1]),
-        ylabel=literal(alignment.ids[0]),
+        xlabel=literal(shortened(alignment.ids[1])),
+        ylabel=literal(shortened(alignment.ids[0])),
     )
     ax.legend(loc="lower left", frameon=False)
     ax.figure.colorbar(shown, ax=ax, label="probability that two residues are homologous")
