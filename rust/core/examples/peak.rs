@@ -6,21 +6,21 @@ use std::time::Instant;
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
-const STEPS: usize = 1_000_000;
+const STEPS: usize = 300_000;
 
 /// Enough independent chains to keep every unit busy, and few enough to stay in 16 registers.
 #[inline(always)]
 fn cells<S: Simd>(simd: S) -> usize {
-    let [factor, term] = black_box([0.5, 1.0]).map(|value| S::f64s::splat(simd, value));
-    let (mut products, mut sums) = (black_box([term; 7]), black_box([term; 7]));
+    let term = S::f64s::splat(simd, black_box(0.5));
+    let (mut products, mut sums) = (black_box([term; 8]), black_box([term; 6]));
     for _ in 0..STEPS {
-        for chain in 0..7 {
-            products[chain] = products[chain].mul_add(factor, term);
-            sums[chain] += term;
+        for cell in 0..24 {
+            products[cell % 8] = products[cell % 8].mul_add(term, term);
+            sums[cell % 6] += term;
         }
     }
     black_box((products, sums));
-    STEPS * 7 * S::f64s::LEN
+    STEPS * 24 * S::f64s::LEN
 }
 
 fn main() {

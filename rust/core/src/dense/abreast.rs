@@ -109,8 +109,8 @@ impl<V: Vector> Stack<'_, V> {
                     #[inline(always)]
                     |place, value| edge[place] = zero.splat(value),
                 );
-                let [scale, level, start, end] = entering;
-                self.scales.push([zero.splat(scale), zero.splat(level), zero.splat(start), zero.splat(end)]);
+                let [scale, corner, start, end] = entering;
+                self.scales.push([zero.splat(scale), zero.splat(corner), zero.splat(start), zero.splat(end)]);
             }
         }
     }
@@ -171,13 +171,13 @@ impl<V: Vector> Stack<'_, V> {
                         self.kernel.advance_shared(
                             &mut strip,
                             &self.profile,
-                            Tile { letters: &self.letters[span], edge, scales },
+                            &mut Tile { letters: &self.letters[span], edge, scales },
                         );
                     } else {
                         self.kernel.advance_coupled(
                             &mut strip,
                             &self.profile,
-                            Tile { letters: &self.couples[span], edge, scales },
+                            &mut Tile { letters: &self.couples[span], edge, scales },
                         );
                     }
                 }

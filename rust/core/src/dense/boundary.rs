@@ -69,7 +69,7 @@ impl Boundary {
             for place in 0..values.len() {
                 put(first * width + place, values[place]);
             }
-            return [0.0; 4];
+            return [0.0, 1.0, 0.0, 0.0];
         }
         let top = |length: &dyn Fn(usize) -> usize| {
             inside.clone().map(|i| self.flanks[length(i)].exponent).fold(Wide::ZERO.exponent, f64::max)
@@ -82,7 +82,7 @@ impl Boundary {
             put(row * width - 2, self.flanks[i].in_scale(start));
             put(row * width - 1, self.flanks[n - i].in_scale(end));
         }
-        [Wide::ZERO.exponent, Wide::ZERO.exponent, start, end]
+        [Wide::ZERO.exponent, 0.0, start, end]
     }
 
     /// Puts a strip above row 0. `place(lane)` is that lane's first column, and the length of its sequence.

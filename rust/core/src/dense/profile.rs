@@ -6,6 +6,9 @@ use super::plan::Plan;
 use crate::tables::MOST_LETTERS;
 use crate::vector::{MOST_LANES, Vector};
 
+/// Rows are padded to whole blocks of slots, so that finding a row takes one comparison.
+pub const BLOCK: usize = 12;
+
 /// For each two lanes, the profile row of their two letters.
 pub type Couples = [u16; MOST_LANES / 2];
 
@@ -15,16 +18,18 @@ pub type Couples = [u16; MOST_LANES / 2];
 /// each two lanes, from a row made for their two letters: there are few of those, and no shuffle is needed.
 pub struct Profile<V> {
     slots: usize,
+    /// The slots of a row, with its padding.
+    stride: usize,
     /// Bit x is set if letter x occurs.
     seen: u32,
     /// By letter and slot.
-    pub shared: Vec<V>,
+    shared: Vec<V>,
     /// The first of two lanes and their letters, for each row of `coupled`.
     couples: Vec<[u8; 3]>,
     /// One more than the place in `couples`, by lane and letters, or 0.
     places: Vec<u16>,
     /// By couple and slot.
-    pub coupled: Vec<[f64; 2]>,
+    coupled: Vec<[f64; 2]>,
 }
 
 fn key([lane, x, y]: [u8; 3]) -> usize {
@@ -34,8 +39,9 @@ fn key([lane, x, y]: [u8; 3]) -> usize {
 impl<V: Vector> Profile<V> {
     pub fn new(zero: V, plan: &Plan) -> Self {
         let slots = plan.shape.classes * plan.shape.columns;
-        let shared = vec![zero; plan.tables.letters * slots];
-        Self { slots, seen: 0, shared, couples: Vec::new(), places: Vec::new(), coupled: Vec::new() }
+        let stride = slots.next_multiple_of(BLOCK);
+        let shared = vec![zero; plan.tables.letters * stride];
+        Self { slots, stride, seen: 0, shared, couples: Vec::new(), places: Vec::new(), coupled: Vec::new() }
     }
 
     /// Notes the letters of a sequence that runs down the rows.
@@ -68,13 +74,14 @@ impl<V: Vector> Profile<V> {
                 couples[lane / 2] = *place - 1;
             }
         }
-        self.coupled.resize(self.couples.len() * self.slots, [0.0; 2]);
+        self.coupled.resize(self.couples.len() * self.stride, [0.0; 2]);
     }
 
     /// Moves to a strip in which `lane` has `letter(lane, column)`.
     #[inline(always)]
     pub fn fill(&mut self, plan: &Plan, letter: impl Fn(usize, usize) -> u8) {
-        let (size, columns, slots) = (plan.tables.letters, plan.shape.columns, self.slots);
+        let (size, columns, slots, stride) =
+            (plan.tables.letters, plan.shape.columns, self.slots, self.stride);
         for column in 0..columns {
             let mut others = [0; MOST_LANES];
             for lane in 0..V::LANES {
@@ -86,7 +93,7 @@ impl<V: Vector> Profile<V> {
                 codes &= codes - 1;
                 for class in 0..plan.factors.len() {
                     let weights = &plan.weights[class * size + code];
-                    let place = &mut self.shared[code * slots + class * columns + column];
+                    let place = &mut self.shared[code * stride + class * columns + column];
                     *place = place.build(
                         #[inline(always)]
                         |lane| weights[others[lane]],
@@ -94,8 +101,9 @@ impl<V: Vector> Profile<V> {
                 }
             }
         }
-        for (&[lane, x, y], row) in self.couples.iter().zip(self.coupled.chunks_exact_mut(slots)) {
-            let [first, second] = [x, y].map(|code| &self.shared[usize::from(code) * slots..][..slots]);
+        for (&[lane, x, y], row) in self.couples.iter().zip(self.coupled.chunks_exact_mut(stride)) {
+            let row_of = |code: u8| &self.shared[usize::from(code) * stride..][..slots];
+            let (first, second, row) = (row_of(x), row_of(y), &mut row[..slots]);
             let lane = usize::from(lane) % V::LANES / 2 * 2;
             for slot in 0..slots {
                 row[slot] = [first[slot].lanes()[lane], second[slot].lanes()[lane + 1]];
@@ -105,18 +113,32 @@ impl<V: Vector> Profile<V> {
 }
 
 /// What a tile needs to find the weights of one row.
-pub trait Letter<V: Vector>: Copy {
+pub trait Letter<V: Vector> {
+    type Weight: 'static;
     type Row<'a>: Copy;
-    fn row(self, profile: &Profile<V>, slots: usize) -> Self::Row<'_>;
+    fn table(profile: &Profile<V>) -> &[[Self::Weight; BLOCK]];
+    /// Each row of `table` has `blocks` blocks.
+    fn row<'a>(&self, table: &'a [[Self::Weight; BLOCK]], blocks: usize) -> Self::Row<'a>;
     fn weight(zero: V, row: Self::Row<'_>, slot: usize) -> V;
 }
 
+#[inline(always)]
+fn nth_row<T>(table: &[[T; BLOCK]], blocks: usize, row: usize) -> &[T] {
+    table[row * blocks..row * blocks + blocks].as_flattened()
+}
+
 impl<V: Vector> Letter<V> for u8 {
+    type Weight = V;
     type Row<'a> = &'a [V];
 
     #[inline(always)]
-    fn row(self, profile: &Profile<V>, slots: usize) -> &[V] {
-        &profile.shared[usize::from(self) * slots..usize::from(self) * slots + slots]
+    fn table(profile: &Profile<V>) -> &[[V; BLOCK]] {
+        profile.shared.as_chunks().0
+    }
+
+    #[inline(always)]
+    fn row<'a>(&self, table: &'a [[V; BLOCK]], blocks: usize) -> &'a [V] {
+        nth_row(table, blocks, usize::from(*self))
     }
 
     #[inline(always)]
@@ -126,14 +148,19 @@ impl<V: Vector> Letter<V> for u8 {
 }
 
 impl<V: Vector> Letter<V> for Couples {
+    type Weight = [f64; 2];
     type Row<'a> = [&'a [[f64; 2]]; MOST_LANES / 2];
 
     #[inline(always)]
-    fn row(self, profile: &Profile<V>, slots: usize) -> Self::Row<'_> {
-        let mut row = [&profile.coupled[..0]; MOST_LANES / 2];
+    fn table(profile: &Profile<V>) -> &[[[f64; 2]; BLOCK]] {
+        profile.coupled.as_chunks().0
+    }
+
+    #[inline(always)]
+    fn row<'a>(&self, table: &'a [[[f64; 2]; BLOCK]], blocks: usize) -> Self::Row<'a> {
+        let mut row = [&[][..]; MOST_LANES / 2];
         for couple in 0..V::LANES / 2 {
-            let start = usize::from(self[couple]) * slots;
-            row[couple] = &profile.coupled[start..start + slots];
+            row[couple] = nth_row(table, blocks, usize::from(self[couple]));
         }
         row
     }

@@ -26,10 +26,10 @@ pub trait Recursion<V: Vector>: Copy + Send + Sync {
     /// What a cell hands to its right, its diagonal input included. With flanks, the row's weights
     /// for starting and for ending follow.
     type Across: Vectors<V>;
-    /// What a cell hands down. The first is its total: the weight of all paths that end there.
+    /// What a cell hands down.
     type Down: Vectors<V>;
     const CLASSES: usize;
-    /// How many of `Across`, flanks aside, one strip hands to the next. [`Self::enter`] supplies the rest.
+    /// How many of `Across` change from cell to cell: all but those of flanks.
     const HANDED: usize;
     const FLANKED: bool;
     /// The width of a strip.
@@ -42,9 +42,8 @@ pub trait Recursion<V: Vector>: Copy + Send + Sync {
     /// What cell (0, 0) hands on, without flanks.
     fn origin(zero: V) -> (Self::Across, Self::Down);
 
-    /// Completes a row's inputs at the left of a strip. The strip keeps `left` from row to row.
-    #[inline(always)]
-    fn enter(_: &mut Self::Across, _left: &mut V) {}
+    /// A cell's total, the weight of all paths that end there, from that of the cell to its left.
+    fn total(left: V, down: &[V]) -> V;
 
     /// Turns a cell's inputs into its outputs. `weight` is that of its two letters in a class, and
     /// `start` that of starting here after flanks.
@@ -54,15 +53,17 @@ pub trait Recursion<V: Vector>: Copy + Send + Sync {
 /// TKF91 in two operations. T is the sum, over all order-preserving matchings, of the product of their w:
 ///
 /// ```text
-/// N(i, j) = N(i, j−1) + w(aᵢ, bⱼ) T(i−1, j−1)
-/// T(i, j) = T(i−1, j) + N(i, j)
+/// N(i, j) = N(i−1, j) + w(aᵢ, bⱼ) T(i−1, j−1)
+/// T(i, j) = T(i, j−1) + N(i, j)
 /// ```
+///
+/// Row i carries T(i−1, ·) across, one row late, so that a row and a column each need only one register.
 #[derive(Clone, Copy)]
 pub struct Links<C>(PhantomData<C>);
 
 impl<V: Vector, C: Combine> Recursion<V> for Links<C> {
     type Combine = C;
-    type Across = [V; 2];
+    type Across = [V; 1];
     type Down = [V; 1];
     const CLASSES: usize = 1;
     const HANDED: usize = 1;
@@ -75,22 +76,18 @@ impl<V: Vector, C: Combine> Recursion<V> for Links<C> {
     }
 
     #[inline(always)]
-    fn origin(zero: V) -> ([V; 2], [V; 1]) {
-        ([zero.splat(1.0), zero], [zero.splat(1.0)])
-    }
-
-    /// Summing T of the column to the left again is quicker than handing it on.
-    #[inline(always)]
-    fn enter([row, diagonal]: &mut [V; 2], left: &mut V) {
-        *diagonal = *left;
-        *left = C::plus(*left, *row);
+    fn origin(zero: V) -> ([V; 1], [V; 1]) {
+        ([zero], [zero.splat(1.0)])
     }
 
     #[inline(always)]
-    fn cell(&self, weight: impl Fn(usize) -> V, _: V, [row, diagonal]: &mut [V; 2], [total]: &mut [V; 1]) {
-        *row = C::mul_plus(weight(0), *diagonal, *row);
-        *diagonal = *total;
-        *total = C::plus(*total, *row);
+    fn total(left: V, down: &[V]) -> V {
+        C::plus(left, down[0])
+    }
+
+    #[inline(always)]
+    fn cell(&self, weight: impl Fn(usize) -> V, _: V, [total]: &mut [V; 1], [column]: &mut [V; 1]) {
+        (*total, *column) = (C::plus(*total, *column), C::mul_plus(weight(0), *total, *column));
     }
 }
 
@@ -145,6 +142,11 @@ impl<V: Vector, C: Combine, const K: usize, const ACROSS: usize, const DOWN: usi
         let mut across = [zero; ACROSS];
         across[K..2 * K].fill(zero.splat(1.0));
         (across, [zero.splat(1.0); DOWN])
+    }
+
+    #[inline(always)]
+    fn total(_: V, down: &[V]) -> V {
+        down[0]
     }
 
     #[inline(always)]

@@ -1,15 +1,17 @@
 //! The inner loop: one strip, down one tile. Only this file is compiled once for each recursion.
 
+use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
+
 use super::plan::{Plan, ROW_STEP};
-use super::profile::{Couples, Letter, Profile};
+use super::profile::{BLOCK, Couples, Letter, Profile};
 use super::recursions::{Recursion, Vectors};
 use crate::vector::{Combine, MOST_LANES, Vector};
 use crate::wide::{Wide, exp2};
 
 const MOST_COLUMNS: usize = 12;
 
-/// The exponents that go with a tile's edge: the scale of its values, the size of the largest of
-/// them, and the scales of its rows' weights for starting and for ending.
+/// What goes with a tile's edge: the scale of its values; in that scale, the total of its last cell, which
+/// bounds them; and the scales of its rows' weights for starting and for ending.
 pub type Scales<T> = [T; 4];
 
 /// A strip's columns at the bottom of the last tile, in every lane.
@@ -17,9 +19,7 @@ pub struct Strip<V> {
     zero: V,
     /// What each column hands down.
     down: Vec<V>,
-    states: usize,
-    /// See [`Recursion::enter`].
-    left: V,
+    totals: [V; MOST_COLUMNS],
     scale: V,
     /// The exponent of the last column's total, which bounds the others.
     level: V,
@@ -35,20 +35,18 @@ pub struct Strip<V> {
 impl<V: Vector> Strip<V> {
     #[inline(always)]
     pub fn new(zero: V, plan: &Plan, headroom: f64) -> Self {
-        let (states, flanks) = (plan.shape.down, [zero; MOST_COLUMNS]);
-        let down = vec![zero; states * plan.shape.columns];
+        let (down, zeros) = (vec![zero; plan.shape.down * plan.shape.columns], [zero; MOST_COLUMNS]);
         let headroom = zero.splat(headroom);
         Self {
             zero,
             down,
-            states,
-            left: zero,
+            totals: zeros,
             scale: zero,
             level: zero,
             headroom,
-            starts: flanks,
+            starts: zeros,
             start_scale: zero,
-            ends: flanks,
+            ends: zeros,
             end_scale: zero,
         }
     }
@@ -56,7 +54,6 @@ impl<V: Vector> Strip<V> {
     #[inline(always)]
     pub fn reset(&mut self) {
         self.down.fill(self.zero);
-        self.left = self.zero;
         let nothing = self.zero.splat(Wide::ZERO.exponent);
         (self.scale, self.level, self.end_scale) = (nothing, nothing, nothing);
     }
@@ -73,7 +70,7 @@ impl<V: Vector> Strip<V> {
 
     #[inline(always)]
     pub fn total(&self, lane: usize, column: usize) -> Wide {
-        Wide::new(self.down[column * self.states].lanes()[lane], self.scale.lanes()[lane])
+        Wide::new(self.totals[column].lanes()[lane], self.scale.lanes()[lane])
     }
 
     /// ⌊log₂⌋ of each column's total, by lane. Two of them can be added without overflow.
@@ -83,8 +80,7 @@ impl<V: Vector> Strip<V> {
         let offset = self.scale.max(self.zero.splat(-1e9)) + self.zero.splat(1.5 * exp2(52.0));
         let mut exponents = [[0; MOST_COLUMNS]; MOST_LANES];
         for column in 0..MOST_COLUMNS {
-            let Some(total) = self.down.get(column * self.states) else { break };
-            let exponent = total.exponent() + offset;
+            let exponent = self.totals[column].exponent() + offset;
             for lane in 0..V::LANES {
                 exponents[lane][column] = exponent.lanes()[lane].to_bits() as i32;
             }
@@ -110,8 +106,8 @@ pub struct Tile<'a, V, L> {
 pub trait Kernel<V>: Sync {
     /// What column 0 hands across in each of `rows` rows, without flanks.
     fn first_column(&self, zero: V, rows: usize) -> Vec<f64>;
-    fn advance_shared(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: Tile<V, u8>);
-    fn advance_coupled(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: Tile<V, Couples>);
+    fn advance_shared(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: &mut Tile<V, u8>);
+    fn advance_coupled(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: &mut Tile<V, Couples>);
 }
 
 impl<V: Vector, R: Recursion<V>> Kernel<V> for R {
@@ -138,27 +134,25 @@ impl<V: Vector, R: Recursion<V>> Kernel<V> for R {
         column
     }
 
-    fn advance_shared(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: Tile<V, u8>) {
-        strip.zero.compiled(
-            #[inline(always)]
-            || advance(*self, R::ROWS, strip, profile, tile.letters, tile.edge, tile.scales),
-        );
-    }
-
-    fn advance_coupled(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: Tile<V, Couples>) {
-        // With eight lanes, all the rows would want more address registers than there are.
+    fn advance_shared(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: &mut Tile<V, u8>) {
         strip.zero.compiled(
             #[inline(always)]
             || {
-                advance(
-                    *self,
-                    const { if V::LANES > 4 { R::ROWS.div_ceil(2) } else { R::ROWS } },
-                    strip,
-                    profile,
-                    tile.letters,
-                    tile.edge,
-                    tile.scales,
-                );
+                // Sixteen registers cannot hold four rows beside a strip.
+                let pace = Pace { rows: R::ROWS, in_registers: R::Down::LEN == 1 && V::LANES > 4 };
+                advance(*self, pace, strip, profile, tile.letters, tile.edge, tile.scales);
+            },
+        );
+    }
+
+    fn advance_coupled(&self, strip: &mut Strip<V>, profile: &Profile<V>, tile: &mut Tile<V, Couples>) {
+        strip.zero.compiled(
+            #[inline(always)]
+            || {
+                // Each row takes an address register for each two lanes.
+                let rows = if V::LANES > 4 { R::ROWS.div_ceil(2) } else { R::ROWS.min(2) };
+                let pace = Pace { rows, in_registers: R::Down::LEN == 1 };
+                advance(*self, pace, strip, profile, tile.letters, tile.edge, tile.scales);
             },
         );
     }
@@ -172,11 +166,18 @@ fn rescale<V: Vector>(values: &mut [V], bits: V) {
     }
 }
 
-/// Moves `strip` down one row for each of `letters`, `rows` of them at a time.
+/// How many rows go down together, and whether the strip stays in registers meanwhile.
+#[derive(Clone, Copy)]
+struct Pace {
+    rows: usize,
+    in_registers: bool,
+}
+
+/// Moves `strip` down one row for each of `letters`.
 #[inline(always)]
 fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
     recursion: R,
-    rows: usize,
+    Pace { rows, in_registers }: Pace,
     strip: &mut Strip<V>,
     profile: &Profile<V>,
     letters: &[L],
@@ -184,8 +185,8 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
     scales: &mut Scales<V>,
 ) {
     let zero = strip.zero;
-    let [edge_scale, edge_level, row_start_scale, row_end_scale] = *scales;
-    let mut scale = strip.level.max(edge_level) - strip.headroom;
+    let [edge_scale, corner, row_start_scale, row_end_scale] = *scales;
+    let mut scale = strip.level.max(edge_scale + corner.exponent()) - strip.headroom;
     let (mut starts, mut ends, mut end_factor) = ([zero; MOST_COLUMNS], [zero; MOST_COLUMNS], zero);
     if R::FLANKED {
         let mut largest = zero;
@@ -207,35 +208,31 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
     for value in kept.iter_mut() {
         *value = *value * first_factor * second_factor;
     }
-    let mut left = strip.left * first_factor * second_factor;
     let mut local = [zero; MOST_COLUMNS];
     let local = &mut local[..R::COLUMNS];
-    if R::Down::LEN == 1 {
+    if in_registers {
         local.copy_from_slice(kept);
     }
     let edge_factor = (edge_scale - scale).exp2();
 
-    let (states, slots, width) =
-        (R::HANDED, R::CLASSES * R::COLUMNS, R::HANDED + 2 * usize::from(R::FLANKED));
-    let edge = &mut edge[..letters.len() * width];
-    for step in 0..letters.len() / rows {
-        let (letters, edge) =
-            (&letters[step * rows..][..rows], &mut edge[step * rows * width..][..rows * width]);
-        // More states than registers are best left in memory, where the compiler would copy them about.
-        let kept = if R::Down::LEN > 1 {
-            &mut std::hint::black_box(&mut *kept)[..R::COLUMNS * R::Down::LEN]
-        } else {
+    let (states, width) = (R::HANDED, R::Across::LEN);
+    let (table, blocks) = (L::table(profile), (R::CLASSES * R::COLUMNS).div_ceil(BLOCK));
+    for (letters, edge) in letters.chunks_exact(rows).zip(edge.chunks_exact_mut(rows * width)) {
+        let kept = if in_registers {
             &mut *local
+        } else {
+            // This keeps the states in memory, where the compiler would copy and spill them.
+            compiler_fence(SeqCst);
+            &mut *kept
         };
-        let mut weights = [letters[0].row(profile, slots); ROW_STEP];
+        let mut weights = [letters[0].row(table, blocks); ROW_STEP];
         let mut across = [R::Across::filled(zero); ROW_STEP];
         for row in 0..rows {
-            weights[row] = letters[row].row(profile, slots);
+            weights[row] = letters[row].row(table, blocks);
             for state in 0..width {
                 let value = edge[row * width + state];
                 across[row].as_mut()[state] = if state < states { value * edge_factor } else { value };
             }
-            R::enter(&mut across[row], &mut left);
         }
         // Written out, because the values stay in registers only if the loop is unrolled.
         macro_rules! columns {
@@ -263,13 +260,17 @@ fn advance<V: Vector, R: Recursion<V>, L: Letter<V>>(
         }
     }
 
-    if R::Down::LEN == 1 {
+    if in_registers {
         kept.copy_from_slice(local);
     }
     if R::FLANKED {
         strip.ends[..R::COLUMNS].copy_from_slice(&ends[..R::COLUMNS]);
     }
-    (strip.scale, strip.left) = (scale, left);
-    strip.level = scale + kept[(R::COLUMNS - 1) * R::Down::LEN].exponent();
-    (scales[0], scales[1]) = (scale, strip.level);
+    let mut total = corner * edge_factor;
+    for column in 0..R::COLUMNS {
+        total = R::total(total, &kept[column * R::Down::LEN..]);
+        strip.totals[column] = total;
+    }
+    (strip.scale, strip.level) = (scale, scale + total.exponent());
+    (scales[0], scales[1]) = (scale, total);
 }

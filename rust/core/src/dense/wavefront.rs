@@ -148,6 +148,7 @@ impl Bands<'_> {
             self.boundary.start(&mut strip, place);
             edge.fill(zero);
             edge[..4].fill(zero.splat(Wide::ZERO.exponent));
+            edge[1] = zero;
             let span = self.span(place(0)[0], place(V::LANES)[0]);
             // Below the last band's span, the edge still holds what column 0 handed on.
             let filled = if band == 0 { self.tiles } else { self.span(0, place(0)[0]).end };
@@ -170,7 +171,7 @@ impl Bands<'_> {
                 }
                 let Some(letters) = letters.get(step * height..(step + 1) * height) else { break };
                 let (scales, edge) = edge.split_first_chunk_mut().expect("the scales come first");
-                kernel.advance_coupled(&mut strip, &profile, Tile { letters, edge, scales });
+                kernel.advance_coupled(&mut strip, &profile, &mut Tile { letters, edge, scales });
                 if let Some(lines) = self.work.lines {
                     self.record(lines, &strip, step, place(0)[0]);
                 }
