@@ -11,6 +11,10 @@ class InputError(ValueError):
     __module__ = "tkfrs"
 
 
+class ImpossiblePairError(InputError):
+    """From the core: a pair that has no alignment under its model."""
+
+
 class LimitError(RuntimeError):
     """Work that would pass a limit. The message says what is needed and how to allow it."""
 
@@ -34,7 +38,7 @@ def number(name: str, value: object, *, above_zero: bool = False, below: float =
 
 def whole_number(name: str, value: object, *, least: int = 0) -> int:
     """Return `value` as an int of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
 

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 from .. import _core
 from .._arrays import Floats
-from .._errors import InputError, one_of
+from .._errors import ImpossiblePairError, InputError, one_of
 from .._models.compiled import BISHOP_THOMPSON_TERMS
 from .._models.evolution import BishopThompson
 from .._runtime import Progress, Runner, running
@@ -36,9 +36,7 @@ def _found(
             *chosen.work("aligning"),
             pieces=len(rows),
         )
-    except InputError as error:
-        if "probability 0" not in str(error):
-            raise
+    except ImpossiblePairError as error:
         if len(rows) == 1:
             raise InputError(f"{chosen.label(0)}: {error}") from None
         refusal = error

@@ -19,7 +19,8 @@ from .spectrum import Spectrum
 
 
 def _numbers(name: str, values: object, count: int, order: str) -> tuple[float, ...]:
-    if isinstance(values, str | bytes | Mapping | set) or not isinstance(values, Iterable):
+    listed = not isinstance(values, str | bytes | Mapping | set) and getattr(values, "ndim", 1) == 1
+    if not listed or not isinstance(values, Iterable):
         raise InputError(f"{name} must be {count} numbers, in the order {order}, not {values!r}")
     result = tuple(number(f"each of {name}", value) for value in values)
     if len(result) != count:

@@ -16,7 +16,7 @@ from .._io.text import Source, source_name
 from .._limits import MEMORY
 from .._runtime import Progress
 from .._sequences.encoding import Encoded, Sequences
-from .._sequences.record import SequencesLike, unpack, unpack_all
+from .._sequences.record import SequencesLike, library_of, unpack, unpack_all
 from .compact import Spelled
 
 #: A chunk's size, counting each record as its letters and `BYTES_A_RECORD` more.
@@ -39,7 +39,8 @@ class Stream(NamedTuple):
     def of(cls, given: SequencesLike | Source, argument: str) -> Stream:
         """From a path, an open file, a mapping or any iterable of sequences."""
         source: Any = given
-        if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+        # scikit-bio's objects have a `read` method, but are not files.
+        if isinstance(source, str | os.PathLike) or (hasattr(source, "read") and not library_of(source)):
             return cls.of_file(source)
         if isinstance(source, Mapping):
             return cls(argument, ((str(name), unpack(each)[1]) for name, each in source.items()))

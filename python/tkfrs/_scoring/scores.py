@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Floats
-from .._errors import checked_tolerance
+from .._errors import checked_tolerance, whole_number
 from .._limits import CELLS, MEMORY
 from .._models.compiled import Compiled, compile_model
 from .._models.evolution import Model
 from .._pipeline.directory import Folder
 from .._pipeline.run import run_blocks
-from .._runtime import Progress, thread_count
+from .._runtime import Progress
 from .._sequences.alphabet import INVALID
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequenceLike, SequencesLike, unpack
@@ -80,8 +80,8 @@ def log_likelihood(
         first, second = _quick_codes(a, compiled), _quick_codes(b, compiled)
         if first is not None and second is not None:
             CELLS.check(len(first) * len(second), "this pair")
-            run = (1 if threads is None else thread_count(threads), np.inf, None)
-            weight, first_sum, second_sum = compiled.kernel.score_pair(first, second, run)
+            whole_number("threads", 1 if threads is None else threads, least=1)
+            weight, first_sum, second_sum = compiled.kernel.score_pair(first, second, (1, np.inf, None))
             return (first_sum + compiled.log_end / 2) + (second_sum + compiled.log_end / 2) + weight
     statistic = "conditional" if conditional else "log_likelihood"
     return float(

@@ -7,7 +7,7 @@ import numbers
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, NamedTuple, cast, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from .._pipeline.run import run_blocks
 from .._pipeline.streams import Stream, chunks, streamed_progress
 from .._runtime import Progress, thread_count
 from .._sequences.encoding import Sequences
-from .._sequences.record import SequencesLike, library_of, unpack_all
+from .._sequences.record import SequencesLike
 from .blocks import Batch
 from .rows import Best, scored_rows
 from .strands import Strand, check_strand
@@ -105,13 +105,6 @@ def checked_choice(compiled: Compiled, top: object, threshold: object) -> tuple[
     return count, float(threshold)
 
 
-def _stream(targets: SequencesLike | Source) -> Stream:
-    # scikit-bio's objects have a `read` method, but are not files.
-    if library_of(given := cast("SequencesLike", targets)) == "skbio":
-        return Stream("targets", zip(*unpack_all(given, "targets"), strict=True))
-    return Stream.of(targets, "targets")
-
-
 def search(
     queries: SequencesLike,
     targets: SequencesLike | Source,
@@ -140,7 +133,7 @@ def search(
     best = Best(len(encoded), top, threshold)
     work = Scoring(compiled.model, t, strand, checked_tolerance(tolerance))
     with streamed_progress(progress) as report:
-        for (chunk,) in chunks(_stream(targets)):
+        for (chunk,) in chunks(Stream.of(targets, "targets")):
             batch, names = Batch(encoded, compiled.encode(chunk), "across"), chunk.names()
             with run_blocks(
                 work, batch, threads=threads, progress=report(len(batch)), executor=executor

@@ -9,6 +9,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use tkfrs_core::{Backend, Control, Error};
 
 pyo3::import_exception!(tkfrs._errors, InputError);
+pyo3::import_exception!(tkfrs._errors, ImpossiblePairError);
 pyo3::create_exception!(_core, OverLimit, pyo3::exceptions::PyException, "Work that needs `args[0]` bytes.");
 
 /// Work up to this many cells stays on the calling thread: it ends sooner than anyone could stop it.
@@ -61,7 +62,7 @@ impl Run<'_> {
         report()?;
         result.map_err(|error| match error {
             Error::Stopped => PyKeyboardInterrupt::new_err(()),
-            Error::Impossible => InputError::new_err(
+            Error::Impossible => ImpossiblePairError::new_err(
                 "the sequences cannot be aligned, because the model gives them probability 0, or its rates times t are below 1e-140",
             ),
             Error::Memory(bytes) => OverLimit::new_err(bytes),
