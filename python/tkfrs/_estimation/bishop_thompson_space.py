@@ -12,7 +12,8 @@ from .space import DISTANCE_CAP, LOG_RANGE, SMALLEST, Coordinate, Factors, Space
 class BishopThompsonSpace(Space):
     """q is reached through the distance, 3rτ/4, and w through p = q/w, which the data show directly.
 
-    With `hold_ratio` the second coordinate is w itself, so that it can be held. `counts` are b's letters.
+    With `hold_ratio` the second coordinate is w itself, so that it can be held, and the first spans the
+    values of q which that w allows. `counts` are b's letters.
     """
 
     def __init__(
@@ -43,6 +44,8 @@ class BishopThompsonSpace(Space):
         else:
             q = -np.expm1(-np.exp(point[..., self.distance_at]) / 0.75) / 4
         second = self._model.w if (place := self.place("w")) is None else np.exp(point[..., place])
+        if self._hold_ratio:
+            q = q * np.minimum(4 * second / (2 + 3 * second), 1)
         p = q / second if self.gaps_at is None else second
         return q, np.minimum(p, np.maximum(1 - 3 * q, SMALLEST) / 2 * (1 - 1e-9))
 

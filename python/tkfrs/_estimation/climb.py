@@ -92,7 +92,9 @@ def climb(
             bounds.take(active),
         )
         moving = limits.movable(start, gradient)
-        system = restricted(model[active], moving) + 1e-10 * np.eye(size)
+        system = restricted(model[active], moving)
+        # Along a kink the model grows without limit, and would round a fixed ridge away.
+        system += np.maximum(1e-10, 1e-14 * system.max((1, 2), keepdims=True)) * np.eye(size)
         newton = np.linalg.solve(system, (gradient / scale * moving)[..., None])[..., 0] / scale
         # For a rate with k events and expectation c, the step to the peak is ln(k/c), and Newton's is 1
         # − c/k.

@@ -7,34 +7,31 @@ import numpy as np
 
 from .._arrays import Floats, Integers
 from .._errors import InputError
-from .._runtime import Runner, thread_count
+from .._runtime import Runner
 from .objective import Problem, Spring, space_of
 from .solve import all_peaks
 from .space import Space
-
-#: Estimates that are not coordinates, and the coordinates that they follow.
-_FOLLOWS = {"st": "distance", "lambda_t": "mu_t", "distance": "q"}
 
 #: For positions and the pairs that they belong to: the best value of the objective there, and the estimate.
 Profile = Callable[[Floats, Integers], tuple[Floats, Floats]]
 
 
-def _place_of(name: str, space: Space, problem: Problem, shared: Sequence[int]) -> int:
-    """A coordinate that moves the estimate `name`."""
-    leading = {"freq": f"freq_{problem.recipe.model._alphabet.residues[1]}", "weight": "weight_2"}
-    names = leading.get(name.partition("_")[0], name), _FOLLOWS.get(name, name)
-    place = next((place for place in map(space.place, names) if place is not None), None)
-    if place is None or place in shared:
-        reason = "is not free" if place is None else "is shared by all pairs; use its standard error"
-        raise InputError(f"{name} has no interval of its own, because it {reason}")
-    return place
+def _places_of(name: str, space: Space, shared: Sequence[int]) -> list[int]:
+    """The coordinates of a pair's own that move the estimate `name`."""
+    size = len(space.coordinates)
+    # Any point would do that is clear of the bounds.
+    values = space.estimates(np.eye(size + 1, size)[:, None] - 3, np.zeros(1, np.int64))[name][:, 0]
+    moving = np.flatnonzero(~np.isclose(values[:-1], values[-1], rtol=1e-12, atol=0)).tolist()
+    if own := [place for place in moving if place not in shared]:
+        return own
+    reason = "is shared by all pairs; use its standard error" if moving else "is not free"
+    raise InputError(f"{name} has no interval of its own, because it {reason}")
 
 
 def _profile(
-    problem: Problem, name: str, starts: Floats, shared: Sequence[int], place: int | None
+    problem: Problem, name: str, starts: Floats, shared: Sequence[int], place: int | None, runner: Runner
 ) -> Profile:
     """With the coordinate `place` held at each position, or without one, a spring that pulls towards it."""
-    runner = Runner(thread_count(None))
 
     def profile(positions: Floats, rows: Integers) -> tuple[Floats, Floats]:
         some, held = problem.take(rows), {each: starts[rows, each] for each in shared}
@@ -88,26 +85,26 @@ def _ends(profile: Profile, peaks: Floats, bounds: tuple[float, float], deviatio
 
 
 def profile_intervals(
-    problem: Problem, points: Floats, shared: Sequence[int], name: str, level: float
+    problem: Problem, points: Floats, shared: Sequence[int], name: str, level: float, runner: Runner
 ) -> Floats:
     """For each pair, the values of `name` whose best fit is within half a χ² quantile of its peak."""
-    estimates = space_of(problem.recipe, problem.pairs).estimates(points, np.arange(len(points)))[name]
+    if not len(points):
+        return np.zeros((0, 2))
+    space, starts = space_of(problem.recipe, problem.pairs), points.copy()
+    places = _places_of(name, space, shared)
+    place: int | None = places[-1]
+    peaks = np.log(space.estimates(points, np.arange(len(points)))[name])
     # Alternating from another start would find another alignment, so the best one is used throughout.
-    problem = problem._replace(method="sum" if problem.method == "sum" else "direct", hold_ratio=name == "w")
-    space, free = space_of(problem.recipe, problem.pairs, hold_ratio=problem.hold_ratio), problem.recipe.free
-    place, starts = _place_of(name, space, problem, shared), points.copy()
-    if (
-        name.startswith(("freq", "weight"))
-        or (name == "st" and "freqs" in free)
-        or (name == "lambda_t" and name in free)
-    ):
-        profile, peaks, bounds = (
-            _profile(problem, name, starts, shared, None),
-            np.log(estimates),
-            (-20.0, 5.0),
-        )
+    problem = problem._replace(method="sum" if problem.method == "sum" else "direct")
+    if len(places) == 1:
+        peaks = points[:, place]
+    elif name == "w":
+        problem, starts[:, place] = problem._replace(hold_ratio=True), peaks
     else:
-        starts[:, place] = peaks = np.log(estimates) if problem.hold_ratio else points[:, place]
-        profile, coordinate = _profile(problem, name, starts, shared, place), space.coordinates[place]
+        place = None
+    bounds = -20.0, 5.0
+    if place is not None:
+        coordinate = space_of(problem.recipe, problem.pairs, hold_ratio=problem.hold_ratio).coordinates[place]
         bounds = coordinate.lower, coordinate.upper
-    return _ends(profile, peaks, bounds, NormalDist().inv_cdf((1 + level) / 2))
+    profile = _profile(problem, name, starts, shared, place, runner)
+    return _ends(profile, peaks, bounds, -NormalDist().inv_cdf((1 - level) / 2))

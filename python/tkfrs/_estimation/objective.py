@@ -105,6 +105,8 @@ class Objective:
     def __init__(self, problem: Problem, letters: int, runner: Runner) -> None:
         self.recipe, self.pairs, self.one_path = problem.recipe, problem.pairs, problem.method != "sum"
         self.space = space_of(self.recipe, self.pairs, letters, hold_ratio=problem.hold_ratio)
+        #: These two profiles move an estimate only through the rates, so an identical pair's must be free.
+        self.pin_identical = not (problem.hold_ratio or problem.spring)
         self._problem, self._letters, self._runner = problem, letters, runner
         pairs = problem.pairs
         self._searches, self._work = _core.Searches(len(pairs)), pairs.work("fitting")

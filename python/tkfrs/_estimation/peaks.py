@@ -19,6 +19,8 @@ METHODS = ("sum", "direct", "indirect")
 #: ancestor.
 #: About one pair of random sequences in a hundred does.
 EVIDENCE = 3.0
+#: Similar lengths alone are worth less than this, so a pair above it has evidence in its letters.
+CLEAR_LOG_ODDS = 30.0
 #: Below this curvature a coordinate counts as flat: its standard error would be over a hundred.
 FLAT = 1e-4
 _DISTANCES = np.log([0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0])
@@ -140,9 +142,10 @@ def _saturated(
     if place is None:
         return np.zeros(len(point), dtype=bool)
     saturated = objective.space.at_cap(point) & ~held
-    # Similar lengths alone are worth less than this, so a pair above it has evidence in its letters.
     doubtful = (
-        np.zeros(0, np.int64) if log_odds is None else np.flatnonzero((log_odds < 30) & ~saturated & ~held)
+        np.zeros(0, np.int64)
+        if log_odds is None
+        else np.flatnonzero((log_odds < CLEAR_LOG_ODDS) & ~saturated & ~held)
     )
     if len(doubtful):
         upper = bounds.upper.copy()
@@ -164,7 +167,7 @@ def _bounds(objective: Objective, held: Mapping[int, Floats]) -> Bounds:
     one_letter = (counts[:, :plain].max(-1) == counts.sum(-1)) & (np.minimum(*pairs.lengths) > 0)
     identical = pairs.identical()
     for place, rows in ((space.distance_at, identical | one_letter), (space.gaps_at, identical)):
-        if place is not None:
+        if place is not None and objective.pin_identical:
             upper[rows, place] = lower[rows, place]
     for place, value in held.items():
         lower[:, place] = upper[:, place] = value

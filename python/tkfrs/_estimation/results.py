@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .._arrays import Floats, Frozen, FrozenDict, Integers
 from .._errors import number, one_of
 from .._models.evolution import Model
+from .._runtime import Runner, thread_count
 from .intervals import profile_intervals
 from .objective import Problem, space_of
 from .recipe import Recipe
@@ -24,9 +25,14 @@ class _Fitted(Frozen):
     _problem: Problem
     _shared: tuple[int, ...]
 
-    def _intervals(self, points: Floats, name: str, level: float) -> Floats:
+    def _intervals(self, points: Floats, name: str, level: float, threads: int | None) -> Floats:
         name, level = one_of("name", name, self.estimates), number("level", level, above_zero=True, below=1)
-        return profile_intervals(self._problem, points, self._shared, name, level)
+        runner = Runner(thread_count(threads))
+        low, high = profile_intervals(self._problem, points, self._shared, name, level, runner).T
+        # The cap of a saturated pair and the 0 of an identical one overrule a prior, here as in the estimate.
+        return np.column_stack(
+            [np.minimum(low, self.estimates[name]), np.maximum(high, self.estimates[name])]
+        )
 
     @property
     def recipe(self) -> Recipe:
@@ -61,9 +67,9 @@ class Fit(_Fitted):
         """The model at the highest peak. A rate that is estimated as 0 is 1e-10 here."""
         return space_of(self.recipe, self._problem.pairs).models(self._point[None], np.zeros(1, np.int64))[0]
 
-    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+    def interval(self, name: str, level: float = 0.95, *, threads: int | None = None) -> tuple[float, float]:
         """The profile-likelihood interval of an estimate. Unlike its standard error, it holds at a bound."""
-        low, high = self._intervals(self._point[None], name, level)[0].tolist()
+        low, high = self._intervals(self._point[None], name, level, threads)[0].tolist()
         return low, high
 
     def __repr__(self) -> str:
@@ -94,9 +100,9 @@ class Fits(_Fitted):
     def model(self) -> tuple[Model, ...]:
         return tuple(space_of(self.recipe, self._problem.pairs).models(self._points, np.arange(len(self))))
 
-    def interval(self, name: str, level: float = 0.95) -> Floats:
+    def interval(self, name: str, level: float = 0.95, *, threads: int | None = None) -> Floats:
         """Each pair's lower and upper end, as two columns."""
-        return self._intervals(self._points, name, level)
+        return self._intervals(self._points, name, level, threads)
 
     def __len__(self) -> int:
         return len(self.log_likelihood)

@@ -12,7 +12,8 @@ from .._runtime import Runner
 from .._scoring.blocks import runs
 from .climb import put, restricted
 from .objective import Objective, Problem, space_of
-from .peaks import FLAT, Peaks, find_peaks
+from .peaks import CLEAR_LOG_ODDS, EVIDENCE, FLAT, Peaks, find_peaks
+from .space import LOG_RANGE
 
 #: A group has at most this many numbers in one set of tables, and about a second's work for each thread.
 _GROUP_VALUES = 2**18
@@ -86,6 +87,19 @@ def _profile(peaks: Peaks, places: Sequence[int]) -> tuple[Floats, Floats]:
     return moves, (np.swapaxes(moves, -1, -2) @ columns).sum(0)
 
 
+def _all_saturated(problem: Problem, peaks: Peaks, places: Sequence[int], runner: Runner) -> bool:
+    """Whether a shared distance is at the cap, or all pairs together fit about as well there."""
+    space = space_of(problem.recipe, problem.pairs)
+    if space.at_cap(peaks.point).all():
+        return True
+    unrelated = space.log_unrelated(peaks.point, np.arange(len(problem.pairs)), problem.pairs.lengths)
+    if unrelated is None or np.any(peaks.log_likelihood - unrelated >= CLEAR_LOG_ODDS):
+        return False
+    held = {place: LOG_RANGE[1] if place == space.distance_at else peaks.point[0, place] for place in places}
+    capped = all_peaks(problem, runner, held=held, errors=False)[0]
+    return bool(np.sum(peaks.log_likelihood - capped.log_likelihood) < EVIDENCE)
+
+
 def solve(problem: Problem, shared: Sequence[str], runner: Runner) -> Solution:
     """Fit each pair. The `shared` names get one value for all, by Newton's method on the sum of the peaks."""
     space = space_of(problem.recipe, problem.pairs.take(slice(1)))
@@ -122,6 +136,8 @@ def solve(problem: Problem, shared: Sequence[str], runner: Runner) -> Solution:
         radius = radius if settled else min(2 * radius, 2) if better else 0.3 * np.abs(trial - values).max()
         if better:
             peaks, values = found, trial
+    if space.distance_at in places and not problem.pairs.identical().all():
+        peaks.saturated[:] = _all_saturated(problem, peaks, places, runner.unreported())
     moves, curvature = _profile(peaks, places)
     smooth = moving & (np.diagonal(curvature) > FLAT)
     covariance = _inverse(peaks.curvature, peaks.interior) + moves @ _inverse(

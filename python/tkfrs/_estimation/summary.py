@@ -36,7 +36,9 @@ def summarize(space: Space, solution: Solution) -> Summary:
     # A rate whose peak is at 0 flattens out on its way there, so its search may stop just short.
     vanished = ~peaks.interior & (peaks.point < LOG_RANGE[0] + 12)
     vanished &= [place in (space.distance_at, space.gaps_at) for place in range(len(space.coordinates))]
-    at_lower = vanished | (~peaks.interior & (peaks.point < space.column("lower") + 6))
+    lower = space.column("lower")
+    # Unless it is tiny or at its bound, a flat coordinate is one that the data say nothing of.
+    at_lower = vanished | (~peaks.interior & (peaks.point <= np.clip(-8, lower, lower + 6)))
 
     around = space.estimates(neighbours(peaks.point, np.arange(peaks.point.shape[-1])), rows)
     values = np.stack(list(around.values()), -1)
