@@ -102,6 +102,56 @@ def test_an_interval_reaches_an_estimate_of_zero():
     assert found.interval("w")[0] == found.estimates["w"] == 0
 
 
+def test_the_interval_of_w_keeps_to_the_models_that_exist():
+    found = tkfrs.fit("ACT", "ACGC", "bishop-thompson")
+
+    def fall(w):
+        # Past q = w / (2 + 3w) an unchanged base would have a negative probability.
+        models = [
+            tkfrs.BishopThompson(q, w) for q in np.linspace(0.01, 0.99, 99) * min(w / (2 + 3 * w), 0.25)
+        ]
+        best = max(tkfrs.log_likelihood("ACT", "ACGC", model, conditional=True) for model in models)
+        return found.log_likelihood - best
+
+    low, high = found.interval("w", threads=1)
+    assert low == 0
+    assert fall(1e-6) < 1.92
+    assert fall(high) == pytest.approx(1.9207, abs=0.01)
+
+
+def test_the_interval_of_a_rate_that_follows_two_others():
+    a, b = MOUSE.sequence, MOUSE.sequence[20:45]
+    start, length = tkfrs.TKF92(0.02, 0.03, 0.01, extension=0.5), (len(a) + len(b)) / 2
+    found = tkfrs.fit(a, b, tkfrs.Recipe(start, ["mu_t", "extension"], tied=["lambda_t"]))
+    for end in found.interval("lambda_t"):
+
+        def loss(extension, end=end):
+            mu_t = end * (length + 1 / (1 - extension)) / length
+            return -tkfrs.log_likelihood(a, b, tkfrs.TKF92(end, mu_t, 0.01, extension=extension))
+
+        best = optimize.minimize_scalar(loss, bounds=(0.5, 0.999))
+        assert found.log_likelihood + best.fun == pytest.approx(1.9207, abs=1e-3)
+
+
+def test_identical_sequences_leave_open_what_they_cannot_show():
+    start = tkfrs.TKF91(0.029, 0.03, 0.3, tkfrs.HKY85(2, FREQS, gamma_shape=1))
+    found = tkfrs.fit(OX, OX, tkfrs.Recipe(start, ["distance", "mu_t", "lambda_t", "gamma_shape"]))
+    assert found.standard_errors["gamma_shape"] == math.inf
+    # No insertion and no deletion at any of n links has a probability of about exp(-2n λt).
+    assert found.interval("lambda_t") == pytest.approx((0, 1.92 / 2 / len(OX.sequence)), rel=0.05)
+
+
+def test_the_interval_of_a_saturated_pair_reaches_the_cap_despite_a_prior():
+    found = tkfrs.fit("ACGT", "", "trained-1")
+    assert found.interval("distance", 0.5)[1] == found.estimates["distance"] == 10
+
+
+def test_a_shared_distance_can_be_saturated():
+    assert set(tkfrs.fit_pairs(*unrelated(40, 2, 1), shared=["distance"]).status) == {"saturated"}
+    assert set(tkfrs.fit_pairs([MOUSE], [OX], shared=["distance"]).status) == {"converged"}
+    assert set(tkfrs.fit_pairs(["AC"], ["AC"], shared=["distance"]).status) == {"boundary"}
+
+
 def test_the_interval_of_a_frequency():
     start = tkfrs.TKF91(0.029, 0.03, 0.3, tkfrs.F81([0.25] * 4))
     found = tkfrs.fit(MOUSE, OX, tkfrs.Recipe(start, ["freqs"]))
@@ -118,6 +168,12 @@ def test_the_interval_of_a_frequency():
 def test_bishop_and_thompson_saturate_on_unequal_lengths():
     (a,), (b,) = unrelated(500, 1, 3)
     assert tkfrs.fit(a, b[:100], "bishop-thompson").status == "saturated"
+
+
+def test_a_search_along_the_edge_of_bishop_and_thompson_s_model_ends():
+    a, b, start = "TTAACTGGAAT", "GGCTATTGGAAACTG", tkfrs.BishopThompson(0.24, 20)
+    found = tkfrs.fit(a, b, tkfrs.Recipe(start, ["q", "w"]))
+    assert found.log_likelihood == pytest.approx(tkfrs.fit(a, b, "bishop-thompson").log_likelihood, abs=1e-6)
 
 
 def test_errors_cover_the_truth_and_one_alignment_is_biased():
@@ -313,6 +369,7 @@ def test_the_command_saves_a_model_and_plots(tmp_path):
     assert float(row[header.index("st_se")]) == found.standard_errors["st"]
     assert tkfrs.load_model(path) == found.model
     assert "mu_t" in (tmp_path / "surface.svg").read_text()
+    assert "<!-- 0.5 -->" in (tmp_path / "surface.svg").read_text(), "a short axis has plain labels"
 
     lines = cli(
         "fit",
@@ -328,3 +385,14 @@ def test_the_command_saves_a_model_and_plots(tmp_path):
     ).stdout.splitlines()
     (kappa,) = {line.split("\t")[lines[0].split("\t").index("kappa")] for line in lines[1:]}
     assert tkfrs.load_model(path).substitution.kappa == float(kappa) > 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"), [(["-o", "surface.svg"], "different files"), (["--free", "distance"], "two free")]
+)
+def test_the_command_refuses_a_plot_before_it_fits(tmp_path, flags, message):
+    pair = ">a\nACGT\n>b\nAGT\n"
+    result = cli("fit", "-", "--plot", "surface.svg", *flags, stdin=pair, status=2, cwd=tmp_path)
+    assert message in result.stderr
+    assert not result.stdout
+    assert not list(tmp_path.iterdir())

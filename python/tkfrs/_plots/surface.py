@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._errors import InputError
 from .._estimation.solve import objectives
 from .._runtime import Runner, thread_count
 from .canvas import literal
@@ -23,10 +22,10 @@ _LEVELS = [0, 0.5, 1, 2, 3, 5, 8, 12, 20]
 
 def plot_surface(fit: Fit, ax: Axes) -> Axes:
     """Contours over the first two free parameters, with any others at their estimates."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
     _, objective = next(objectives(fit._problem, Runner(thread_count(None))))
     space, rows = objective.space, np.zeros(_POINTS**2, np.int64)
-    if len(space.coordinates) < 2:
-        raise InputError("a likelihood surface needs two free parameters")
     names = [each.name for each in space.coordinates[:2]]
     points = np.tile(fit._point, (_POINTS, _POINTS, 1))
     for place, (name, coordinate) in enumerate(zip(names, space.coordinates, strict=False)):
@@ -47,5 +46,11 @@ def plot_surface(fit: Fit, ax: Axes) -> Axes:
         ax.plot(*(fit.estimates[name] for name in names), "+", color="white", markersize=10)
     pair = " and ".join(each.plain.names()[0] for each in (objective.pairs.firsts, objective.pairs.seconds))
     ax.set(xscale="log", yscale="log", xlabel=names[0], ylabel=names[1], title=literal(pair))
+    for axis, values in ((ax.xaxis, x), (ax.yaxis, y)):
+        # Over about a decade, the default labels run into each other.
+        if 3 < values.max() / values.min() < 100:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
     ax.figure.colorbar(filled, ax=ax, label="log-likelihood below the fit")
     return ax

@@ -48,8 +48,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     axes = args.plot and file_axes(args.plot)
-    if args.save_model and Path(args.save_model).resolve() == Path(args.output or "-").resolve():
-        raise InputError("--save-model and the table need different files")
+    files = [Path(name).resolve() for name in (args.output or "-", args.save_model, args.plot) if name]
+    if len(set(files)) < len(files):
+        raise InputError("the table, --save-model and --plot need different files")
+    tolerance = checked_tolerance(args.tolerance)
     given = PairInput.read(args)
     recipe = recipe_from(args, given.alphabet)
     shared, batch = shared_names(recipe, args.shared), given.batch(recipe._encode)
@@ -58,6 +60,8 @@ def run(args: argparse.Namespace) -> None:
             f"--plot needs one pair and --save-model at least one, but the input has {len(batch):,}"
         )
     space = space_of(recipe, Pairs(batch.queries, batch.targets, *np.zeros((2, 0), np.int64)))
+    if axes and len(space.coordinates) < 2:
+        raise InputError("--plot needs two free parameters")
     estimated = list(space.estimates(np.zeros((0, len(space.coordinates))), np.zeros(0, np.int64)))
     header = [
         "query",
@@ -75,9 +79,7 @@ def run(args: argparse.Namespace) -> None:
         announce(args, recipe.model._alphabet, recipe._label())
         for block in [batch.whole] if shared else batch.blocks(2**12, 4e8 * runner.threads):
             pairs = Pairs.of(batch, block)
-            fits = fit_all(
-                Problem(recipe, pairs, args.method, checked_tolerance(args.tolerance)), shared, runner
-            )
+            fits = fit_all(Problem(recipe, pairs, args.method, tolerance), shared, runner)
             numbers = [each[name] for name in estimated for each in (fits.estimates, fits.standard_errors)]
             ids = (queries, pairs.first_places), (targets, pairs.second_places)
             table.write([*ids, *numbers, fits.log_likelihood, text_column(fits.status.tolist())])
