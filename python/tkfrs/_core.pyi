@@ -67,7 +67,7 @@ def log_weights(batch: CoreBatch, best: bool, tolerance: float | None, run: _Run
 
 @final
 class Searches:
-    def __new__(cls, count: int) -> Self: ...
+    def __new__(cls, count: int, gain: float) -> Self: ...
     def gradients(
         self,
         batch: CoreBatch,

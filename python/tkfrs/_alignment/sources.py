@@ -71,7 +71,7 @@ class Source:
                 [self.model] * len(pairs),
             )
         # A tenth of a standard error does not change an alignment.
-        point = all_peaks(Problem(self.recipe, pairs), runner, errors=False, gain=1e-2)[0].point
+        point = all_peaks(Problem(self.recipe, pairs, gain=1e-2), runner, errors=False)[0].point
         space, rows = space_of(self.recipe, pairs), np.arange(len(pairs))
         factors = space.factors(point, rows)
         return PairTables(

@@ -81,6 +81,8 @@ class Problem(NamedTuple):
     pairs: Pairs
     method: str = "sum"
     tolerance: float | None = None
+    #: Within this of a peak's log-likelihood is near enough.
+    gain: float = 1e-8
     #: For profiles. See `BishopThompsonSpace` for the first.
     hold_ratio: bool = False
     spring: Spring | None = None
@@ -108,8 +110,8 @@ class Objective:
         #: These two profiles move an estimate only through the rates, so an identical pair's must be free.
         self.pin_identical = not (problem.hold_ratio or problem.spring)
         self._problem, self._letters, self._runner = problem, letters, runner
-        pairs = problem.pairs
-        self._searches, self._work = _core.Searches(len(pairs)), pairs.work("fitting")
+        pairs, self.gain = problem.pairs, problem.gain
+        self._searches, self._work = _core.Searches(len(pairs), problem.gain), pairs.work("fitting")
         #: For each pair, with those of the searches that were taken from it.
         self.evaluations = np.zeros(len(pairs), np.int64)
 

@@ -50,7 +50,7 @@ class Peaks(NamedTuple):
 
 
 def _ascend(
-    objective: Objective, method: str, rows: Integers, point: Floats, bounds: Bounds, gain: float
+    objective: Objective, method: str, rows: Integers, point: Floats, bounds: Bounds
 ) -> tuple[Floats, Evaluation, Flags]:
     """Climb to peaks that a pass over the whole matrix confirms. The flags say where none was confirmed."""
     centre, point, left = objective.space.column("start"), bounds.clip(point), np.arange(len(rows))
@@ -61,14 +61,14 @@ def _ascend(
             return objective.evaluate(trial, rows[some], renew=method == "direct")
 
         first = Evaluation(*(each[left] for each in found))
-        point[left], reached = climb(evaluate, point[left], bounds.take(left), centre, first, gain)
+        point[left], reached = climb(evaluate, point[left], bounds.take(left), centre, first, objective.gain)
         put(found, left, reached)
         if method == "sum":
             # The envelope was found at other parameters, and may have cut off alignments that now matter.
             exact = objective.log_likelihood(point[left], rows[left])
             missed = exact - reached.log_likelihood
             found.log_likelihood[left], found.value[left] = exact, reached.value + missed
-            left = left[missed > max(gain, 1e-6) + 1e-13 * np.abs(exact)]
+            left = left[missed > max(objective.gain, 1e-6) + 1e-13 * np.abs(exact)]
         if len(left):
             renewed = objective.evaluate(point[left], rows[left], renew=True)
             put(found, left, renewed)
@@ -181,18 +181,14 @@ def find_peaks(
     start: Floats | None,
     *,
     errors: bool,
-    gain: float,
 ) -> Peaks:
     """The highest peak of each pair, with the coordinates in `held` at those values.
 
     From a given `start` it finds the nearest peak. Without `errors` it does not judge the peak.
-    Within `gain` of a peak's log-likelihood is near enough.
     """
     space, rows, bounds = objective.space, np.arange(len(objective.pairs)), _bounds(objective, held)
     first = np.tile(space.column("start"), (len(rows), 1))
-    point, found, unsettled = _ascend(
-        objective, method, rows, first if start is None else start, bounds, gain
-    )
+    point, found, unsettled = _ascend(objective, method, rows, first if start is None else start, bounds)
     unrelated = space.log_unrelated(bounds.clip(first), rows, objective.pairs.lengths)
 
     # Rival peaks appear where similarity is weak or much of a pair is gaps. Elsewhere one towers over all.
@@ -209,13 +205,11 @@ def find_peaks(
         others, starts = (np.concatenate(each) for each in zip(*tries, strict=True))
     if doubtful.any() and len(others):
         searches = objective.take(others)
-        rivals, values, _ = _ascend(
-            searches, method, np.arange(len(others)), starts, bounds.take(others), gain
-        )
+        rivals, values, _ = _ascend(searches, method, np.arange(len(others)), starts, bounds.take(others))
         np.add.at(objective.evaluations, others, searches.evaluations)
         order = np.lexsort((values.value, others))
         best = order[np.append(np.diff(others[order]) != 0, True)]
-        best = best[values.value[best] > found.value[others[best]] + max(gain, 1e-7)]
+        best = best[values.value[best] > found.value[others[best]] + max(objective.gain, 1e-7)]
         point[others[best]], unsettled[others[best]] = rivals[best], True
 
     curvature, interior = np.zeros((*point.shape, point.shape[-1])), np.zeros(point.shape, dtype=bool)
@@ -224,7 +218,7 @@ def find_peaks(
         again = np.flatnonzero(unsettled)
         if len(again):
             point[again], reached, unsettled[again] = _ascend(
-                objective, method, again, point[again], bounds.take(again), gain
+                objective, method, again, point[again], bounds.take(again)
             )
             put(found, again, reached)
         if not errors:

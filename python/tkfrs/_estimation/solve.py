@@ -51,7 +51,6 @@ def all_peaks(
     held: Mapping[int, float | Floats] | None = None,
     start: Floats | None = None,
     errors: bool = True,
-    gain: float = 1e-8,
 ) -> tuple[Peaks, Integers]:
     """`find_peaks` of every group, and how many evaluations each pair took.
 
@@ -62,7 +61,7 @@ def all_peaks(
     for group, objective in objectives(problem, runner):
         first = None if start is None else start[group]
         own = {place: np.broadcast_to(values, count)[group] for place, values in (held or {}).items()}
-        put(peaks, group, find_peaks(objective, problem.method, own, first, errors=errors, gain=gain))
+        put(peaks, group, find_peaks(objective, problem.method, own, first, errors=errors))
         evaluations[group] = objective.evaluations
         if runner.advance:
             runner.advance(len(group))

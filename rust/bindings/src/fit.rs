@@ -39,8 +39,8 @@ pub struct Searches(Vec<Mutex<Memory>>);
 #[pymethods]
 impl Searches {
     #[new]
-    fn new(count: usize) -> Self {
-        Self((0..count).map(|_| Mutex::default()).collect())
+    fn new(count: usize, gain: f64) -> Self {
+        Self((0..count).map(|_| Mutex::new(Memory::new(gain))).collect())
     }
 
     /// Log-weights, and their derivatives by the logarithms of the chains and of the odds.

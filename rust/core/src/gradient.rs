@@ -5,7 +5,7 @@ use crate::align::path::{Move, Path, with_cells};
 use crate::align::trace;
 use crate::control::Result;
 use crate::lattice::backward::{self, InCell, InClass, Observer, Place, accumulate};
-use crate::lattice::envelope::{Envelope, Hull};
+use crate::lattice::envelope::{Envelope, Hull, Visited};
 use crate::lattice::forward::Lattice;
 use crate::lattice::inputs::LETTER_PAIRS;
 use crate::lattice::locate::{Survey, located};
@@ -50,7 +50,7 @@ struct Counts<'a> {
     classes: Vec<[[f64; MOST_LANES]; 3]>,
     replaces: [f64; MOST_LANES],
     letters: Vec<[f64; LETTER_PAIRS]>,
-    visited: Option<&'a mut Hull>,
+    visited: Option<&'a mut Visited>,
 }
 
 impl Observer for Counts<'_> {
@@ -70,8 +70,8 @@ impl Observer for Counts<'_> {
 
     #[inline(always)]
     fn cell<V: Vector>(&mut self, place: Place, shares: InCell<V>) {
-        if let Some(hull) = &mut self.visited {
-            let lanes = shares.visits.above(shares.visits.splat(FITTING_SHARE));
+        if let Some(Visited { hull, least_share }) = &mut self.visited {
+            let lanes = shares.visits.above(shares.visits.splat(*least_share));
             for lane in if lanes == 0 { None } else { Some([lanes.trailing_zeros(), lanes.ilog2()]) }
                 .into_iter()
                 .flatten()
@@ -84,7 +84,7 @@ impl Observer for Counts<'_> {
 }
 
 /// For the sum over the paths in `envelope`. The cells that they visit are added to `visited`.
-pub fn of_sum(pair: Pair, envelope: &Envelope, visited: Option<&mut Hull>) -> Result<Gradient> {
+pub fn of_sum(pair: Pair, envelope: &Envelope, visited: Option<&mut Visited>) -> Result<Gradient> {
     match Matchings::within::<false>(pair, envelope)? {
         Some(matchings) => Ok(of_matchings(pair, &matchings, visited)),
         None => of_lattice(pair, envelope, visited),
@@ -92,9 +92,9 @@ pub fn of_sum(pair: Pair, envelope: &Envelope, visited: Option<&mut Hull>) -> Re
 }
 
 /// Each pair of a matching is a match or else a replacement, in proportion to their parts of its w.
-fn of_matchings(pair: Pair, matchings: &Matchings, visited: Option<&mut Hull>) -> Gradient {
+fn of_matchings(pair: Pair, matchings: &Matchings, visited: Option<&mut Visited>) -> Gradient {
     let Pair { tables, a, b, .. } = pair;
-    let (by_weights, unpaired) = matchings.derivatives(visited, FITTING_SHARE);
+    let (by_weights, unpaired) = matchings.derivatives(visited);
     let mut gradient = Gradient::zero(tables, matchings.log_weight());
     let (by_log, Class { open_match, open_gap, .. }) = (&mut gradient.by_log, tables.classes[0]);
     for (place, (matched, odds)) in by_log.odds.iter_mut().zip(&tables.odds).enumerate() {
@@ -108,7 +108,7 @@ fn of_matchings(pair: Pair, matchings: &Matchings, visited: Option<&mut Hull>) -
     gradient
 }
 
-pub(crate) fn of_lattice(pair: Pair, envelope: &Envelope, visited: Option<&mut Hull>) -> Result<Gradient> {
+pub(crate) fn of_lattice(pair: Pair, envelope: &Envelope, visited: Option<&mut Visited>) -> Result<Gradient> {
     let tables = pair.tables;
     let mut lattice = Lattice::new(pair, envelope, false)?;
     let mut gradient = Gradient::zero(tables, lattice.total.ln());
@@ -175,16 +175,19 @@ pub fn of_path(pair: Pair, path: &Path) -> Gradient {
 }
 
 /// What an optimiser keeps of one pair from step to step.
-#[derive(Default)]
 pub struct Memory {
+    least_share: f64,
     envelope: Option<Envelope>,
     path: Option<Path>,
 }
 
-/// Cells with a smaller share are left out while fitting. The parameters will move, so it is generous.
-const FITTING_SHARE: f64 = 1e-12;
-
 impl Memory {
+    /// For a search that ends within `gain` of the peak's log-weight.
+    pub fn new(gain: f64) -> Self {
+        // The parameters will move, so the envelope is generous.
+        Self { least_share: 1e-4 * gain, envelope: None, path: None }
+    }
+
     /// The gradient of the sum within the remembered envelope, which is found afresh if `renew` or missing.
     /// With a `tolerance`, a long pair's envelope is found without a dense pass.
     pub fn sum(&mut self, pair: Pair, renew: bool, tolerance: Option<f64>) -> Result<Gradient> {
@@ -197,15 +200,15 @@ impl Memory {
             .filter(|envelope| 20 * envelope.cells() < n * m)
         {
             Some(envelope) => envelope,
-            None => located(pair, Survey::new(pair, false)?.as_ref(), 28.0),
+            None => located(pair, Survey::new(pair, false)?.as_ref(), -0.7 * self.least_share.log2()),
         };
-        let mut visited = Hull::new(n, m);
         // An envelope that has failed gets more room each time, and never shrinks.
         if let Some(earlier) = self.envelope.take() {
             return of_sum(pair, self.envelope.insert(earlier.widened(4).union(&rough)), None);
         }
+        let mut visited = Visited { hull: Hull::new(n, m), least_share: self.least_share };
         let gradient = of_sum(pair, &rough, Some(&mut visited))?;
-        self.envelope = Some(visited.finish().widened(1));
+        self.envelope = Some(visited.hull.finish().widened(1));
         Ok(gradient)
     }
 

@@ -106,21 +106,24 @@ impl<'a> Survey<'a> {
         let Ahead { pair: Pair { tables, a, b, .. }, spacing, ref exponents, .. } = self.0;
         let (n, m, least, flanked) = (a.len(), b.len(), self.0.least(bits) as i32, tables.flanks.is_some());
         let mut hull = Hull::new(n, m);
-        for (line, exponents) in exponents.chunks(m + 1).enumerate() {
-            let matters = |exponent: &AtomicI32| exponent.load(Relaxed) >= least;
-            let (Some(low), Some(high)) =
-                (exponents.iter().position(matters), exponents.iter().rposition(matters))
-            else {
-                continue;
-            };
+        let matters = |exponent: &AtomicI32| exponent.load(Relaxed) >= least;
+        let spans: Vec<_> = exponents
+            .chunks(m + 1)
+            .map(|line| line.iter().position(matters).zip(line.iter().rposition(matters)))
+            .collect();
+        for (line, span) in spans.iter().enumerate() {
+            let Some((low, high)) = *span else { continue };
             let row = line * spacing;
-            let (above, below) = (row.saturating_sub(spacing), n.min(row + spacing));
-            hull.add(below, low);
-            hull.add(above, high);
-            if flanked {
-                // A path may start or end between two rows, unseen. `covering` checks this guess at how far off.
-                let margin = spacing + bits as usize;
+            hull.add(n.min(row + spacing), low);
+            hull.add(row.saturating_sub(spacing), high);
+            // With flanks a path may start or end between two rows, unseen. Where the next row does not already
+            // leave room for that, guess how far off it runs. `covering` checks the guess.
+            let (margin, span_of) =
+                (spacing + bits as usize, |line: usize| spans.get(line).copied().flatten());
+            if flanked && span_of(line.wrapping_sub(1)).is_none_or(|above| above.0 + spacing / 2 > low) {
                 hull.add(row, low.saturating_sub(margin));
+            }
+            if flanked && span_of(line + 1).is_none_or(|below| below.1 < high + spacing / 2) {
                 hull.add(row, high + margin);
             }
         }

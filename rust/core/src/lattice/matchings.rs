@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::envelope::{Envelope, Hull};
+use super::envelope::{Envelope, Visited};
 use crate::Pair;
 use crate::align::path::Move;
 use crate::align::trace::TIE;
@@ -138,8 +138,8 @@ impl<'a> Matchings<'a> {
     }
 
     /// For a sum: the derivative of its logarithm by each w, and how many residues of a are expected to be
-    /// in no pair. The pairs with a probability above `least` are added to `visited`.
-    pub fn derivatives(&self, mut visited: Option<&mut Hull>, least: f64) -> (ByLetters, f64) {
+    /// in no pair. The likely pairs are added to `visited`.
+    pub fn derivatives(&self, mut visited: Option<&mut Visited>) -> (ByLetters, f64) {
         let Pair { a, b, .. } = self.pair;
         let (mut by_weights, mut unpaired) = (vec![[0.0; MOST_LETTERS]; self.weights.len()], 0.0);
         // The derivatives by one row of T. Each times its T is a probability, so none overflows.
@@ -150,12 +150,12 @@ impl<'a> Matchings<'a> {
             by_totals[right] = by_totals[right..=reached].iter().sum();
             let (weights, by_weights) = (&self.weights[letter], &mut by_weights[letter]);
             let (row, others) = (&mut by_totals[left..=right], &b[left..right]);
-            if let Some(hull) = &mut visited {
+            if let Some(Visited { hull, least_share: least }) = &mut visited {
                 let shares = (0..others.len()).rev().scan(0.0, |by_row, k| {
                     *by_row += row[k + 1];
                     Some((left + k, above[k] * *by_row * weights[usize::from(others[k]) % MOST_LETTERS]))
                 });
-                for (j, _) in shares.filter(|(_, share)| *share > least) {
+                for (j, _) in shares.filter(|(_, share)| *share > *least) {
                     hull.add(i - 1, j);
                     hull.add(i, j + 1);
                 }

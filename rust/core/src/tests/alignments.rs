@@ -113,7 +113,7 @@ proptest! {
         }
         let pair = on(Backend::Baseline, &tables, &a, &b);
         let mut wanted = gradient::of_lattice(pair, &Envelope::whole(a.len(), b.len()), None).unwrap();
-        let mut memory = gradient::Memory::default();
+        let mut memory = gradient::Memory::new(1e-8);
         // In the survey's envelope, and then in that of the visited cells.
         for renew in [true, false] {
             let mut found = memory.sum(pair, renew, None).unwrap();
