@@ -165,6 +165,21 @@ def test_the_interval_of_a_frequency():
         assert found.log_likelihood + optimize.minimize(loss, [0, 1]).fun == pytest.approx(1.9207, abs=1e-3)
 
 
+def test_a_fit_is_no_worse_than_replacing_every_residue():
+    letters = np.random.default_rng(4).choice(list("ARNDCQEGHILKMFPSTWYV"), (30, 200))
+    firsts, seconds = (["".join(each) for each in side] for side in np.hsplit(letters, [150]))
+    for a, b, found in zip(firsts, seconds, tkfrs.fit_pairs(firsts, seconds), strict=True):
+        replaced = tkfrs.TKF91(10 * 100 / 101, 10, 10, found.model.substitution)
+        assert found.log_likelihood > tkfrs.log_likelihood(a, b, replaced) - 1e-3
+
+
+def test_the_saved_model_leaves_out_saturated_pairs(tmp_path):
+    text = f">a\n{MOUSE.sequence}\n>b\n{OX.sequence}\n>c\n{'C' * 20}\n"
+    cli("fit", "-", "--save-model", tmp_path / "model.json", stdin=text)
+    saved = tkfrs.load_model(tmp_path / "model.json")
+    assert saved.deletion_rate == pytest.approx(0.019, abs=1e-3)
+
+
 def test_bishop_and_thompson_saturate_on_unequal_lengths():
     (a,), (b,) = unrelated(500, 1, 3)
     assert tkfrs.fit(a, b[:100], "bishop-thompson").status == "saturated"

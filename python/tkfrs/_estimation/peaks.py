@@ -24,7 +24,7 @@ CLEAR_LOG_ODDS = 30.0
 #: Below this curvature a coordinate counts as flat: its standard error would be over a hundred.
 FLAT = 1e-4
 _DISTANCES = np.log([0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0])
-_GAP_RATES = np.log([0.002, 0.01, 0.03, 0.09, 0.25, 0.7, 2.0])
+_GAP_RATES = np.log([0.002, 0.01, 0.03, 0.09, 0.25, 0.7, 2.0, 10.0])
 _UNRELATED_GAP_RATES = np.log(np.geomspace(3e-5, 10, 12))
 
 

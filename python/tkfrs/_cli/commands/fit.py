@@ -5,6 +5,7 @@ Writes one row a pair: each estimate, its standard error (NAME_se), the log-like
 
 import argparse
 import contextlib
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -84,9 +85,12 @@ def run(args: argparse.Namespace) -> None:
             ids = (queries, pairs.first_places), (targets, pairs.second_places)
             table.write([*ids, *numbers, fits.log_likelihood, text_column(fits.status.tolist())])
             if model_stream:
-                points.append(fits._points)
+                points.append(fits._points[fits.status != "saturated"])
         if model_stream:
-            model = fits.model[0] if len(batch) == 1 else typical_model(recipe, batch, np.concatenate(points))
+            if not len(related := np.concatenate(points)):
+                warnings.warn("every pair is saturated, so the saved model says little", stacklevel=1)
+            alone = len(batch) == 1 or not len(related)
+            model = fits.model[0] if alone else typical_model(recipe, batch, related)
             model_stream.write(model_to_json(model).encode())
     if axes:
         save(plot_surface(fits[0], axes).figure, args.plot)
