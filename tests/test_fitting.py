@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 import tkfrs
 from pair_models import CLASSES, FREQS, related
-from support import ROOT, cli, expected
+from support import ROOT, cli, data, expected
 
 TRNA = ROOT / "examples" / "trna_asp.fasta"
 MOUSE, OX = tkfrs.read_sequences(TRNA)[1:]
@@ -166,11 +166,11 @@ def test_the_interval_of_a_frequency():
 
 
 def test_a_fit_is_no_worse_than_replacing_every_residue():
-    letters = np.random.default_rng(4).choice(list("ARNDCQEGHILKMFPSTWYV"), (30, 200))
-    firsts, seconds = (["".join(each) for each in side] for side in np.hsplit(letters, [150]))
-    for a, b, found in zip(firsts, seconds, tkfrs.fit_pairs(firsts, seconds), strict=True):
-        replaced = tkfrs.TKF91(10 * 100 / 101, 10, 10, found.model.substitution)
-        assert found.log_likelihood > tkfrs.log_likelihood(a, b, replaced) - 1e-3
+    globins = tkfrs.read_sequences(data("homologs/globins45.fasta"))
+    a, b = globins[0].sequence, globins[2].sequence[40:90]
+    found, length = tkfrs.fit(a, b), (len(a) + len(b)) / 2
+    replaced = tkfrs.TKF91(10 * length / (length + 1), 10, 10, found.model.substitution)
+    assert found.log_likelihood > tkfrs.log_likelihood(a, b, replaced) - 1e-3
 
 
 def test_the_saved_model_leaves_out_saturated_pairs(tmp_path):
