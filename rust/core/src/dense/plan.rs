@@ -16,6 +16,7 @@
 //! bound depends on where the true alignment runs, so shifted pairs and long insertions are nothing
 //! special. Paths that have ended in a flank can outweigh a cell without bound; they have their own scale.
 
+use super::gaps::{self, Series};
 use super::recursions::{Fragments, Links, Recursion};
 use super::tile::Kernel;
 use crate::tables::{MOST_LETTERS, Tables};
@@ -55,8 +56,10 @@ pub struct Plan<'a> {
     pub unit: f64,
     /// The weight of a match, by class, letter of a, and letter of b.
     pub weights: Vec<[f64; MOST_LETTERS]>,
-    /// For each class: staying in a match, staying in a gap, opening a gap.
-    pub factors: Vec<[f64; 3]>,
+    /// For each class, staying in a match over opening one.
+    pub stay_match: Vec<f64>,
+    /// The first stays at no cost.
+    pub gaps: Vec<Series>,
     /// The bound on one step's growth, in bits, without the part that depends on length.
     growth: f64,
 }
@@ -67,26 +70,13 @@ pub trait Sweep {
     fn run<V: Vector>(&self, zero: V, kernel: &dyn Kernel<V>) -> Self::Output;
 }
 
-/// The factor by which the weight of a long gap changes with each residue.
-fn gap_unit(tables: &Tables, best: bool) -> f64 {
-    let classes = &tables.classes;
-    let mut low = classes.iter().map(|class| class.extension + class.open_gap).fold(0.0, f64::max);
-    if best || classes.len() == 1 {
-        return low;
-    }
-    // The root of Σ open/(unit − extension) = 1, by bisection.
-    let mut high = low + classes.iter().map(|class| class.open_gap).sum::<f64>();
-    for _ in 0..60 {
-        let middle = f64::midpoint(low, high);
-        let sum: f64 = classes.iter().map(|class| class.open_gap / (middle - class.extension)).sum();
-        *(if sum > 1.0 { &mut low } else { &mut high }) = middle;
-    }
-    high
-}
-
 impl<'a> Plan<'a> {
     pub fn new(tables: &'a Tables, best: bool) -> Self {
-        let unit = gap_unit(tables, best);
+        let mut gaps = gaps::series(tables, best);
+        let unit = gaps.first().map_or(0.0, |longest| longest.stay);
+        for each in &mut gaps {
+            *each = Series { open: each.open / unit, stay: each.stay / unit };
+        }
         let (flanked, replacement) = (tables.flanks.is_some(), tables.replacement);
         let odds = tables.odds.iter().fold(1.0, |most, &odds| if odds > most { odds } else { most });
         let link_step = 1.0 + odds * tables.classes[0].open_match / (unit * unit) + replacement;
@@ -101,23 +91,18 @@ impl<'a> Plan<'a> {
                 *weight = if best { (odds * open).max(other) } else { odds * open + other };
             }
         }
-        let factors: Vec<_> = tables
-            .classes
-            .iter()
-            .map(|class| {
-                let [stay_match, stay_gap] = class.stays(best);
-                [stay_match / class.open_match, stay_gap / unit, class.open_gap / unit]
-            })
-            .collect();
+        let stay_match: Vec<_> =
+            tables.classes.iter().map(|class| class.stays(best)[0] / class.open_match).collect();
         let step = if links {
             link_step
         } else {
             let cheapest_gap = tables.classes.iter().map(|class| class.open_gap).fold(0.0, f64::max);
             let flank = tables.flanks.map_or(1.0, |flanks| 1.0 / (1.0 - flanks.probability));
             let bound = odds * flank / (unit * cheapest_gap * replacement);
-            // What a cell hands on may exceed its total by the factor for staying in a match.
-            let stay = factors.iter().map(|each| if each[0].is_nan() { f64::INFINITY } else { each[0] });
-            stay.fold(2.0 * tables.classes.len() as f64 * bound, f64::max)
+            // What a cell hands on may exceed its total by staying in a match, or by a long gap's price.
+            let excess = stay_match.iter().copied().chain(gaps.first().map(|longest| 1.0 / longest.open));
+            let excess = excess.map(|each| if each.is_nan() { f64::INFINITY } else { each });
+            excess.fold(2.0 * tables.classes.len() as f64 * bound, f64::max)
         };
         let usable = unit > 1e-100 && tables.classes.len() <= MOST_CLASSES;
         let growth = if usable { step.log2() } else { f64::INFINITY };
@@ -126,7 +111,7 @@ impl<'a> Plan<'a> {
         let fragments = (FRAGMENT_COLUMNS, 2 * classes + 2 * usize::from(flanked), 2 * classes + 1);
         let (columns, across, down) = if links { (LINK_COLUMNS, 1, 1) } else { fragments };
         let shape = Shape { classes, columns, across, down, flanked };
-        Self { tables, best, shape, unit, weights, factors, growth }
+        Self { tables, best, shape, unit, weights, stay_match, gaps, growth }
     }
 
     /// The tallest safe tile for sequences of up to `longest` residues, if any is safe.

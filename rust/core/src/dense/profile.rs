@@ -91,7 +91,7 @@ impl<V: Vector> Profile<V> {
             while codes != 0 {
                 let code = codes.trailing_zeros() as usize;
                 codes &= codes - 1;
-                for class in 0..plan.factors.len() {
+                for class in 0..plan.tables.classes.len() {
                     let weights = &plan.weights[class * size + code];
                     let place = &mut self.shared[code * stride + class * columns + column];
                     *place = place.build(

@@ -93,18 +93,17 @@ impl<V: Vector, C: Combine> Recursion<V> for Links<C> {
 
 /// TKF92 with `K` classes. `ACROSS` is 2K, or 2K + 2 with flanks, and `DOWN` is 2K + 1.
 ///
-/// For each class a cell hands on the paths that are about to enter its match, deletion and insertion
-/// states, in units of that state's opening weight. This saves a multiplication on each.
+/// A cell hands on the paths that are about to enter a match of each class, and an insertion and a deletion
+/// of each [series](super::gaps), in units of that state's opening weight. This saves a multiplication on each.
 #[derive(Clone, Copy)]
 pub struct Fragments<V, C, const K: usize, const ACROSS: usize, const DOWN: usize> {
     stay_match: [V; K],
     stay_gap: [V; K],
     open_gap: [V; K],
-    /// The share of a deletion's weight that an insertion sees, and what makes it whole again.
+    /// Deletions are summed in units of the first series' opening weight.
+    open_relative: [V; K],
+    /// The weight of such a unit to an insertion that follows it.
     replacement: V,
-    not_replaced: V,
-    /// With one class, both ways for an insertion to go on.
-    stay_or_reopen: V,
     combine: PhantomData<C>,
 }
 
@@ -118,21 +117,17 @@ impl<V: Vector, C: Combine, const K: usize, const ACROSS: usize, const DOWN: usi
     const HANDED: usize = 2 * K;
     const FLANKED: bool = ACROSS > 2 * K;
     const COLUMNS: usize = FRAGMENT_COLUMNS;
-    const ROWS: usize = if K <= 1 { 2 } else { 1 };
+    const ROWS: usize = if K <= 1 { 4 } else { 1 };
 
     fn new(plan: &Plan, zero: V) -> Self {
-        let factor = |class: usize, which: usize| plan.factors.get(class).map_or(0.0, |each| each[which]);
-        let each = |which| std::array::from_fn(|class| zero.splat(factor(class, which)));
-        let (folded, replacement) = (if K == 1 { factor(0, 2) } else { 1.0 }, plan.tables.replacement);
-        let (stay_or_reopen, not_replaced) =
-            if C::BEST { (factor(0, 1), 1.0) } else { (factor(0, 1) + factor(0, 2), 1.0 - replacement) };
+        let each = |value: &dyn Fn(usize) -> f64| std::array::from_fn(|place| zero.splat(value(place)));
+        let gap = |place: usize| plan.gaps.get(place).copied().unwrap_or_default();
         Self {
-            stay_match: each(0),
-            stay_gap: each(1),
-            open_gap: each(2),
-            replacement: zero.splat(folded * replacement),
-            not_replaced: zero.splat(folded * not_replaced),
-            stay_or_reopen: zero.splat(stay_or_reopen),
+            stay_match: each(&|class| plan.stay_match.get(class).copied().unwrap_or(0.0)),
+            stay_gap: each(&|series| gap(series).stay),
+            open_gap: each(&|series| gap(series).open),
+            open_relative: each(&|series| gap(series).open / gap(0).open),
+            replacement: zero.splat(gap(0).open * plan.tables.replacement),
             combine: PhantomData,
         }
     }
@@ -159,29 +154,24 @@ impl<V: Vector, C: Combine, const K: usize, const ACROSS: usize, const DOWN: usi
             to_match[class] = next_match[class];
         }
         let mut others = if Self::FLANKED { C::plus(matched[0], start) } else { matched[0] };
-        // With one class, its opening weight is folded into the two shares of the deletions.
-        let mut deleted = if K == 1 { to_delete[0] } else { to_delete[0] * self.open_gap[0] };
-        for class in 1..K {
-            others = C::plus(others, matched[class]);
-            deleted = C::mul_plus(to_delete[class], self.open_gap[class], deleted);
+        let mut deleted = to_delete[0];
+        for each in 1..K {
+            others = C::plus(others, matched[each]);
+            deleted = C::mul_plus(to_delete[each], self.open_relative[each], deleted);
         }
-        // Insertions come last, because they alone wait for the cell to the left.
-        let not_inserted = C::mul_plus(deleted, self.replacement, others);
-        let mut before_insertion = not_inserted;
-        for class in 0..K {
-            before_insertion = C::mul_plus(to_insert[class], self.open_gap[class], before_insertion);
+        let (not_inserted, mut not_deleted) = (C::mul_plus(deleted, self.replacement, others), others);
+        for series in 0..K {
+            not_deleted = C::mul_plus(to_insert[series], self.open_gap[series], not_deleted);
         }
-        let total = C::mul_plus(deleted, self.not_replaced, before_insertion);
-        for class in 0..K {
-            to_insert[class] = if K == 1 {
-                C::mul_plus(to_insert[0], self.stay_or_reopen, not_inserted)
-            } else {
-                C::mul_plus(to_insert[class], self.stay_gap[class], before_insertion)
-            };
+        let total = C::mul_plus(deleted, self.open_gap[0], not_deleted);
+        to_insert[0] = C::plus(to_insert[0], not_inserted);
+        to_delete[0] = C::plus(to_delete[0], not_deleted);
+        for series in 1..K {
+            to_insert[series] = C::mul_plus(to_insert[series], self.stay_gap[series], not_inserted);
+            to_delete[series] = C::mul_plus(to_delete[series], self.stay_gap[series], not_deleted);
         }
         for class in 0..K {
             next_match[class] = C::mul_plus(matched[class], self.stay_match[class], total);
-            to_delete[class] = C::mul_plus(to_delete[class], self.stay_gap[class], total);
         }
         down[0] = total;
     }
