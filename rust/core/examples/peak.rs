@@ -14,9 +14,15 @@ fn cells<S: Simd>(simd: S) -> usize {
     let term = S::f64s::splat(simd, black_box(0.5));
     let (mut products, mut sums) = (black_box([term; 8]), black_box([term; 6]));
     for _ in 0..STEPS {
-        for cell in 0..24 {
-            products[cell % 8] = products[cell % 8].mul_add(term, term);
-            sums[cell % 6] += term;
+        for _ in 0..3 {
+            for each in &mut products {
+                *each = each.mul_add(term, term);
+            }
+        }
+        for _ in 0..4 {
+            for each in &mut sums {
+                *each += term;
+            }
         }
     }
     black_box((products, sums));
