@@ -1,6 +1,7 @@
 """The `tkfrs` command: parse, run, and turn every failure into one line and a status."""
 
 import argparse
+import gc
 import importlib
 import os
 import pkgutil
@@ -117,4 +118,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     finally:
         _settle_output()
+        # Python would otherwise search all that was imported for garbage, on its way out.
+        gc.freeze()
     return 0
