@@ -5,7 +5,7 @@ use crate::align::path::{Move, Path, with_cells};
 use crate::align::trace;
 use crate::control::Result;
 use crate::lattice::backward::{self, InCell, InClass, Observer, Place, accumulate};
-use crate::lattice::envelope::{Envelope, Hull, Visited};
+use crate::lattice::envelope::{Envelope, Hull};
 use crate::lattice::forward::Lattice;
 use crate::lattice::inputs::LETTER_PAIRS;
 use crate::lattice::locate::{Survey, located};
@@ -42,6 +42,12 @@ impl Gradient {
             by_log.extension += share * ((length - 1) as f64 - odds(flanks.extension));
         }
     }
+}
+
+/// The cells that have more than `least_share` of the paths.
+pub struct Visited {
+    hull: Hull,
+    least_share: f64,
 }
 
 /// Sums by lane, so that the order of additions does not depend on anything but the envelope.
@@ -94,7 +100,15 @@ pub fn of_sum(pair: Pair, envelope: &Envelope, visited: Option<&mut Visited>) ->
 /// Each pair of a matching is a match or else a replacement, in proportion to their parts of its w.
 fn of_matchings(pair: Pair, matchings: &Matchings, visited: Option<&mut Visited>) -> Gradient {
     let Pair { tables, a, b, .. } = pair;
-    let (by_weights, unpaired) = matchings.derivatives(visited);
+    let (by_weights, unpaired) = match visited {
+        None => matchings.derivatives(|_, _, _| ()),
+        Some(Visited { hull, least_share }) => matchings.derivatives(|i, j, share| {
+            if share > *least_share {
+                hull.add(i, j);
+                hull.add(i + 1, j + 1);
+            }
+        }),
+    };
     let mut gradient = Gradient::zero(tables, matchings.log_weight());
     let (by_log, Class { open_match, open_gap, .. }) = (&mut gradient.by_log, tables.classes[0]);
     for (place, (matched, odds)) in by_log.odds.iter_mut().zip(&tables.odds).enumerate() {

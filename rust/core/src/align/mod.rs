@@ -38,7 +38,7 @@ const ACCURACY_CUTOFF: f64 = 1e-10;
 /// Aligns a pair. [`Method::Accurate`] always gives each column's confidence, and the others on request.
 pub fn align(pair: Pair, method: Method, confidence: bool) -> Result<Aligned> {
     let wanted = confidence || matches!(method, Method::Accurate);
-    let posterior = wanted.then(|| Posterior::new(pair, ACCURACY_CUTOFF)).transpose()?;
+    let posterior = wanted.then(|| Posterior::for_aligning(pair, ACCURACY_CUTOFF)).transpose()?;
     let moves = match (method, &posterior) {
         (Method::Accurate, Some(posterior)) => {
             accuracy::most_accurate(posterior, pair.tables.flanks.is_some())

@@ -4,7 +4,9 @@ use super::path::{Move, with_cells};
 use crate::Pair;
 use crate::control::Result;
 use crate::lattice::backward::{self, InCell, InClass, Observer, Place, accumulate};
-use crate::lattice::locate::{POSTERIOR_BITS, covering};
+use crate::lattice::locate::{POSTERIOR_BITS, Survey, covering_surveyed, located};
+use crate::lattice::matchings::Matchings;
+use crate::tables::MOST_LETTERS;
 use crate::vector::{MOST_LANES, Vector};
 
 /// (i, j, probability).
@@ -13,7 +15,7 @@ pub(crate) type Spot = (u32, u32, f64);
 /// The cells whose probability is above a cut-off, which rises tenfold whenever there are too many.
 pub(crate) struct Spots {
     pub cutoff: f64,
-    /// By falling diagonal.
+    /// From the lattice, by falling diagonal. In any case a row's cells come by falling column.
     pub cells: Vec<Spot>,
     most: usize,
 }
@@ -33,9 +35,14 @@ impl Spots {
             let lane = lanes.trailing_zeros() as usize;
             lanes &= lanes - 1;
             let i = place.i + lane;
-            self.cells.push((i as u32, (place.diagonal - i) as u32, probabilities.lanes()[lane]));
+            self.push(i, place.diagonal - i, probabilities.lanes()[lane]);
         }
-        if self.cells.len() + MOST_LANES > self.most {
+    }
+
+    #[inline(always)]
+    fn push(&mut self, i: usize, j: usize, probability: f64) {
+        self.cells.push((i as u32, j as u32, probability));
+        if self.cells.len() >= self.most {
             self.thin();
         }
     }
@@ -96,13 +103,39 @@ pub(crate) fn covered(lengths: &[f64]) -> Vec<f64> {
 
 impl Posterior {
     pub fn new(pair: Pair, cutoff: f64) -> Result<Self> {
-        let (n, m) = (pair.a.len(), pair.b.len());
-        let mut sums = Sums {
-            matches: Spots::new(pair, cutoff)?,
-            deleted: vec![0.0; n + MOST_LANES],
-            inserted: vec![0.0; m + MOST_LANES],
+        Self::of_lattice(pair, Spots::new(pair, cutoff)?, Survey::new(pair, false)?)
+    }
+
+    /// The same, and quicker under TKF91, but then a gap's probability is only 1 less those of the matches.
+    pub fn for_aligning(pair: Pair, cutoff: f64) -> Result<Self> {
+        let (Pair { tables, a, b, .. }, mut spots) = (pair, Spots::new(pair, cutoff)?);
+        let survey = Survey::new(pair, false)?;
+        let envelope = tables.single_residues().then(|| located(pair, survey.as_ref(), POSTERIOR_BITS));
+        let Some(matchings) = envelope.map_or(Ok(None), |each| Matchings::within::<false>(pair, &each))?
+        else {
+            return Self::of_lattice(pair, spots, survey);
         };
-        let (mut lattice, _) = covering(pair, false, POSTERIOR_BITS)?;
+        let (matched, mut alone) = (matchings.matched(), [a, b].map(|each| vec![1.0; each.len()]));
+        matchings.derivatives(|i, j, share| {
+            if share < f64::EPSILON {
+                return;
+            }
+            let probability = share * matched[usize::from(a[i])][usize::from(b[j]) % MOST_LETTERS];
+            alone[0][i] -= probability;
+            alone[1][j] -= probability;
+            if probability > spots.cutoff {
+                spots.push(i + 1, j + 1, probability);
+            }
+        });
+        alone.iter_mut().flatten().for_each(|each| *each = each.max(0.0));
+        Ok(Self::by_rows(spots, alone, [matchings.log_weight(); 2]))
+    }
+
+    fn of_lattice(pair: Pair, matches: Spots, survey: Option<Survey>) -> Result<Self> {
+        let (n, m) = (pair.a.len(), pair.b.len());
+        let mut sums =
+            Sums { matches, deleted: vec![0.0; n + MOST_LANES], inserted: vec![0.0; m + MOST_LANES] };
+        let (mut lattice, _) = covering_surveyed(pair, survey, false, POSTERIOR_BITS)?;
         let flanks = backward::observe(&mut lattice, &mut sums)?;
         let log_total = lattice.total.ln();
         drop(lattice);
@@ -115,8 +148,16 @@ impl Posterior {
                 *alone = (*alone + left + right).min(1.0);
             }
         }
+        let log_backward = log_total + flanks.backward_total().ln();
+        Ok(Self::by_rows(sums.matches, [deleted, inserted], [log_total, log_backward]))
+    }
 
-        let Spots { cells, cutoff, .. } = sums.matches;
+    fn by_rows(
+        spots: Spots,
+        [deleted, inserted]: [Vec<f64>; 2],
+        [log_total, log_backward]: [f64; 2],
+    ) -> Self {
+        let (Spots { cells, cutoff, .. }, n) = (spots, deleted.len());
         let mut row_starts = vec![0; n + 1];
         for &(i, ..) in &cells {
             row_starts[i as usize - 1] += 1;
@@ -131,8 +172,7 @@ impl Posterior {
             *place -= 1;
             (columns[*place], matches[*place]) = (j - 1, probability.min(1.0));
         }
-        let log_backward = log_total + flanks.backward_total().ln();
-        Ok(Self { row_starts, columns, matches, cutoff, deleted, inserted, log_total, log_backward })
+        Self { row_starts, columns, matches, cutoff, deleted, inserted, log_total, log_backward }
     }
 
     /// For each column, the probability that its residues are partners, or that its one residue has none.

@@ -108,9 +108,3 @@ impl Envelope {
             .collect()
     }
 }
-
-/// The cells that have more than `least_share` of the paths.
-pub struct Visited {
-    pub hull: Hull,
-    pub least_share: f64,
-}

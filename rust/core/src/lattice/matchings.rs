@@ -6,12 +6,12 @@
 
 use std::ops::Range;
 
-use super::envelope::{Envelope, Visited};
+use super::envelope::Envelope;
 use crate::Pair;
 use crate::align::path::Move;
 use crate::align::trace::TIE;
 use crate::control::Result;
-use crate::tables::{Class, MOST_LETTERS};
+use crate::tables::{Class, MOST_LETTERS, Tables};
 use crate::wide::{Wide, exp2};
 
 /// There are no checkpoints, so larger envelopes go to the general lattice too.
@@ -121,6 +121,18 @@ impl<'a> Matchings<'a> {
         Ok(Some(Self { pair, weights, rows, above, last, total: Wide::new(last, scale) }))
     }
 
+    /// For each two letters, the share of their pairs that are matches and not replacements.
+    pub fn matched(&self) -> ByLetters {
+        let Tables { classes, letters, odds, .. } = self.pair.tables;
+        let (unit, mut shares) = (classes[0].open_match / classes[0].open_gap.powi(2), self.weights.clone());
+        for (shares, odds) in shares.iter_mut().zip(odds.chunks(*letters)) {
+            for (share, odds) in shares.iter_mut().zip(odds).filter(|(weight, _)| **weight > 0.0) {
+                *share = odds * unit / *share;
+            }
+        }
+        shares
+    }
+
     /// In the tables' own units.
     pub fn log_weight(&self) -> f64 {
         let Pair { tables, a, b, .. } = self.pair;
@@ -138,8 +150,8 @@ impl<'a> Matchings<'a> {
     }
 
     /// For a sum: the derivative of its logarithm by each w, and how many residues of a are expected to be
-    /// in no pair. The likely pairs are added to `visited`.
-    pub fn derivatives(&self, mut visited: Option<&mut Visited>) -> (ByLetters, f64) {
+    /// in no pair. `each` gets the two residues and the probability of every pair, from the last backwards.
+    pub fn derivatives(&self, mut each: impl FnMut(usize, usize, f64)) -> (ByLetters, f64) {
         let Pair { a, b, .. } = self.pair;
         let (mut by_weights, mut unpaired) = (vec![[0.0; MOST_LETTERS]; self.weights.len()], 0.0);
         // The derivatives by one row of T. Each times its T is a probability, so none overflows.
@@ -150,16 +162,6 @@ impl<'a> Matchings<'a> {
             by_totals[right] = by_totals[right..=reached].iter().sum();
             let (weights, by_weights) = (&self.weights[letter], &mut by_weights[letter]);
             let (row, others) = (&mut by_totals[left..=right], &b[left..right]);
-            if let Some(Visited { hull, least_share: least }) = &mut visited {
-                let shares = (0..others.len()).rev().scan(0.0, |by_row, k| {
-                    *by_row += row[k + 1];
-                    Some((left + k, above[k] * *by_row * weights[usize::from(others[k]) % MOST_LETTERS]))
-                });
-                for (j, _) in shares.filter(|(_, share)| *share > *least) {
-                    hull.add(i - 1, j);
-                    hull.add(i, j + 1);
-                }
-            }
             let (mut by_row, mut by_diagonal, mut passed) = (0.0, 0.0, row[0] * above[0]);
             for k in (0..others.len()).rev() {
                 let other = usize::from(others[k]) % MOST_LETTERS;
@@ -168,6 +170,7 @@ impl<'a> Matchings<'a> {
                 row[k + 1] += by_diagonal;
                 by_weights[other] += by_row * above[k];
                 by_diagonal = by_row * weights[other];
+                each(i - 1, left + k, by_diagonal * above[k]);
             }
             row[0] += by_diagonal;
             if factor < 1.0 {

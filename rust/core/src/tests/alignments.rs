@@ -122,6 +122,10 @@ proptest! {
                 prop_assert!((*found - *wanted).abs() < 1e-5, "{found} against {wanted}");
             }
         }
+        let [wanted, found] = [Posterior::new, Posterior::for_aligning].map(|make| make(pair, 1e-12).unwrap());
+        let moves = crate::align::accuracy::most_accurate(&wanted, false);
+        let mut both = found.confidence(&moves).into_iter().zip(wanted.confidence(&moves));
+        prop_assert!(close(found.log_total, wanted.log_total) && both.all(|(found, wanted)| close(found, wanted)));
         // Like lengths make the dense pass keep to a band, which a shifted pair then has to widen.
         let rotated = [&a[b.len() % (a.len() + 1)..], &a[..b.len() % (a.len() + 1)]].concat();
         for b in [&b[..], &b[..b.len().min(a.len())], &rotated] {
