@@ -102,10 +102,10 @@ fn of_matchings(pair: Pair, matchings: &Matchings, visited: Option<&mut Visited>
     let Pair { tables, a, b, .. } = pair;
     let (by_weights, unpaired) = match visited {
         None => matchings.derivatives(|_, _, _| ()),
-        Some(Visited { hull, least_share }) => matchings.derivatives(|i, j, share| {
-            if share > *least_share {
-                hull.add(i, j);
-                hull.add(i + 1, j + 1);
+        Some(visited) => matchings.derivatives(|i, j, share| {
+            if share > visited.least_share {
+                visited.hull.add(i, j);
+                visited.hull.add(i + 1, j + 1);
             }
         }),
     };
