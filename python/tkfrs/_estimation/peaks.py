@@ -104,7 +104,9 @@ def _other_starts(
     objective: Objective, rows: Integers, point: Floats, value: Floats, bounds: Bounds
 ) -> tuple[Integers, Floats]:
     """The points of a coarse grid that may lie under a higher peak than the one found, and their rows."""
-    points, values = _grid(objective, rows, bounds, _DISTANCES, _GAP_RATES)
+    # At the last rate nothing survives, and one path would win only because so few alignments are left.
+    gap_rates = _GAP_RATES[:-1] if objective.one_path else _GAP_RATES
+    points, values = _grid(objective, rows, bounds, _DISTANCES, gap_rates)
     values += objective.log_prior(
         points.reshape(-1, points.shape[-1]), np.repeat(rows, values[0].size)
     ).reshape(values.shape)
