@@ -102,6 +102,15 @@ def test_progress_counts_every_pair():
     assert seen[-1] == (len(MIXED) ** 2,) * 2
 
 
+@pytest.mark.parametrize("weight", [1e-6, 1e-16, 1e-30])
+def test_a_rare_class_whose_gaps_fade_like_the_common_one_s(weight, monkeypatch):
+    classes = [tkfrs.FragmentClass(1 - weight, 0.5, 1), tkfrs.FragmentClass(weight, 0.5454111550181002, 1)]
+    arguments = "ACGTTGCAAC" * 3, "ACGTTGAC" * 2, tkfrs.TKF92(0.0999, 0.1, 0.1, classes=classes)
+    found = tkfrs.log_likelihood(*arguments)
+    monkeypatch.setenv("TKFRS_BACKEND", "reference")
+    assert found == pytest.approx(tkfrs.log_likelihood(*arguments), rel=1e-12)
+
+
 def long_pairs():
     model = tkfrs.TKF92(0.019999, 0.02, 0.12, extension=0.6)
     a, b = related(9000, 5, model)

@@ -12,7 +12,7 @@ pub struct Series {
     pub stay: f64,
 }
 
-/// By falling `stay`. There are none if no gap can open.
+/// By falling `stay`. There are none if no gap can open, or if rounding would spoil them.
 pub fn series(tables: &Tables, best: bool) -> Vec<Series> {
     let mut classes: Vec<Class> =
         tables.classes.iter().copied().filter(|class| class.open_gap > 0.0).collect();
@@ -24,19 +24,19 @@ pub fn series(tables: &Tables, best: bool) -> Vec<Series> {
         return all;
     }
     classes.sort_by(|left, right| right.extension.total_cmp(&left.extension));
-    (0..classes.len()).map(|place| root_above(&classes, place)).collect()
+    (0..classes.len()).map(|place| root_above(&classes, place)).collect::<Option<_>>().unwrap_or_default()
 }
 
 /// One fragment has the generating function F(x) = Σ open/(x − extension), and a run of them F/(1 − F).
 /// Its poles, where F = 1, are the stays: one lies above each extension. Its residues are the opens.
-fn root_above(classes: &[Class], place: usize) -> Series {
+fn root_above(classes: &[Class], place: usize) -> Option<Series> {
     let extension = classes[place].extension;
     let room = match place.checked_sub(1) {
         Some(before) => classes[before].extension - extension,
         None => classes.iter().map(|class| class.open_gap).sum(),
     };
     if room == 0.0 {
-        return Series::default();
+        return Some(Series::default());
     }
     // A root may lie within rounding of its extension, so the search is for the offset, bit by bit.
     let terms =
@@ -49,5 +49,9 @@ fn root_above(classes: &[Class], place: usize) -> Series {
     }
     let offset = f64::from_bits(high);
     let slope: f64 = terms(offset).map(|(open, distance)| open / distance / distance).sum();
-    Series { open: 1.0 / slope, stay: extension + offset }
+    // How much the slope magnifies rounding. It is about 1, unless a very rare class makes two roots almost meet.
+    let bend = |(open, distance): (f64, f64)| open / distance / distance / slope / (distance.abs() * slope);
+    let size: f64 = terms(offset).map(|(open, distance)| open / distance.abs()).sum();
+    let spoiled = size * terms(offset).map(bend).sum::<f64>() > 1e3;
+    (!spoiled).then_some(Series { open: 1.0 / slope, stay: extension + offset })
 }
