@@ -6,7 +6,8 @@ python benchmarks/speed.py [SECTION ...]
 import itertools
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -149,14 +150,23 @@ def tolerance() -> None:
         print(f"{f'tolerance 1e-6, {length:,} at 95% identity':<44}{time:14.2f} s")
 
 
+def side_by_side(work: Callable[[], object]) -> None:
+    with ThreadPoolExecutor(2) as pool:
+        for future in [pool.submit(work), pool.submit(work)]:
+            future.result()
+
+
 def threads() -> None:
+    """Two copies of a job share nothing, so they show what the machine itself allows."""
     a, b = ("".join(np.random.default_rng(seed).choice(list("ACGT"), 100_000)) for seed in (1, 2))
     for name, work, rounds in (
         ("score_matrix, 16S", partial(tkfrs.score_matrix, genes(64), model=DNA), 5),
         ("log_likelihood, one pair of 100 kb", partial(tkfrs.log_likelihood, a, b, DNA), 3),
     ):
-        times = best_times({str(count): partial(work, threads=count) for count in (1, 2)}, rounds)
-        print(f"{name:<44}{times['1'] / times['2']:14.2f}x   two threads against one")
+        alone = partial(work, threads=1)
+        works = {"one": alone, "two": partial(work, threads=2), "copies": partial(side_by_side, alone)}
+        one, two, copies = best_times(works, rounds).values()
+        print(f"{name:<44}{one / two:14.2f}x   two threads against one; two copies {2 * one / copies:.2f}x")
 
 
 def command() -> None:
