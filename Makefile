@@ -5,15 +5,21 @@ SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.t
 # The tests start hundreds of processes, which would each compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: example test test-slow lint lint-workflows format build bench dist check-install clean
+.PHONY: example test test-python test-rust test-slow lint lint-workflows format build bench dist check-install clean
 
 example: build
 	$(BIN)/tkfrs score examples/trna_asp.fasta
 
-# Vector code is too slow to test unoptimised, and too slow to compile with debug checks.
-test: lint
-	cargo test --release --locked -p tkfrs-core
+# Most Python tests use one core, so the linters and Rust run beside them.
+test: build .venv/dev
+	$(MAKE) -j2 test-python test-rust
+
+test-python: build .venv/dev
 	$(BIN)/pytest
+
+# Vector code is too slow to test unoptimised, and too slow to compile with debug checks.
+test-rust: lint
+	cargo test --release --locked -p tkfrs-core
 
 test-slow: build .venv/dev
 	$(BIN)/pytest -m slow
