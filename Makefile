@@ -4,6 +4,8 @@ BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 # The tests start hundreds of processes, which would each compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
+# Cargo would look for a job server that make does not pass on.
+unexport MAKEFLAGS MFLAGS
 
 .PHONY: example test test-python test-rust test-slow lint lint-workflows format build bench dist check-install clean
 
