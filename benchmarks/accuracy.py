@@ -6,14 +6,14 @@ Figures are means over pairs. Brackets are 95% intervals from resampling familie
 import argparse
 import resource
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 import tkfrs
 from accuracy_cases import KINDS, Case, Marks, case_sets, families, marks, resampled
 from accuracy_peers import PEERS, peer_rows, run_peer
-from harness import load, machine
+from harness import Work, load, machine
 
 BINS = 10
 
@@ -59,7 +59,7 @@ def report(
     print(calibration(names, ours, marked["tkfrs"]), flush=True)
 
 
-def processor_time(work: Callable[[], object]) -> float:
+def processor_time(work: Work) -> float:
     """In this process and in the programs that it runs."""
 
     def now() -> float:

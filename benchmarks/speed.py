@@ -6,14 +6,14 @@ python benchmarks/speed.py [SECTION ...]
 import itertools
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
 import tkfrs
-from harness import best_times, compare, data_file, load, machine, parasail_works, pyopal_works
+from harness import Work, best_times, compare, data_file, load, machine, parasail_works, pyopal_works
 
 RATES = (0.04995, 0.05, 0.3)
 DNA = tkfrs.TKF91(*RATES)
@@ -150,7 +150,7 @@ def tolerance() -> None:
         print(f"{f'tolerance 1e-6, {length:,} at 95% identity':<44}{time:14.2f} s")
 
 
-def side_by_side(work: Callable[[], object]) -> None:
+def side_by_side(work: Work) -> None:
     with ThreadPoolExecutor(2) as pool:
         for future in [pool.submit(work), pool.submit(work)]:
             future.result()
