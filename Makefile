@@ -12,12 +12,12 @@ unexport MAKEFLAGS MFLAGS
 example: build
 	$(BIN)/tkfrs score examples/trna_asp.fasta
 
-# Most Python tests use one core, so the linters and Rust run beside them.
+# The linters and Rust run beside the Python tests.
 test: build .venv/dev
 	$(MAKE) -j2 test-python test-rust
 
 test-python: build .venv/dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
 
 # Vector code is too slow to test unoptimised, and too slow to compile with debug checks.
 test-rust: lint
@@ -29,6 +29,7 @@ test-slow: build .venv/dev
 lint: build .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest tkfrs._core
 	cargo fmt --check

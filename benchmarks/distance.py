@@ -19,6 +19,8 @@ from scipy.optimize import minimize_scalar
 import tkfrs
 from accuracy_cases import matched
 from accuracy_peers import peer_rows
+from tkfrs._models.evolution import alphabet_of
+from tkfrs._models.substitution import spectrum_of
 
 DISTANCES = (0.1, 0.25, 0.5, 0.75)
 SHAPE = 1
@@ -71,8 +73,8 @@ def truncated(row: str, left: bool) -> str:
 def aligned_distances(kind: str, alignments: list[tuple[str, ...]]) -> list[float]:
     """Maximum likelihood from the columns without gaps, under the simulator's model."""
     substitution = SETTINGS[kind][0]
-    letters, shape = substitution._alphabet.residues, substitution.gamma_shape
-    spectrum = substitution._spectrum()
+    letters, shape = alphabet_of(substitution).residues, substitution.gamma_shape
+    spectrum = spectrum_of(substitution)
 
     def one(rows: tuple[str, ...]) -> float:
         x, y = ([letters.index(row[column]) for column in matched(rows)[0]] for row in rows)

@@ -18,7 +18,7 @@ import numpy as np
 
 import tkfrs
 from harness import load, machine
-from tkfrs._trees.splits import Topology
+from tkfrs._phylogeny.splits import Topology
 
 SHAPES = {
     3: "(a:{},b:{},c:{});",

@@ -1,6 +1,7 @@
 """What several test modules need."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -10,14 +11,14 @@ import pytest
 import tkfrs
 
 ROOT = Path(__file__).resolve().parent.parent
-DATA = ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("TKFRS_DATA") or ROOT.parent / "shared" / "data")
 
 
 def data(name):
     """The path of a public data file, which is not part of the project."""
     path = DATA / name
     if not path.exists():
-        pytest.skip(f"public data file ../shared/data/{name} is absent")
+        pytest.skip(f"the public data file {name} is absent; TKFRS_DATA names its folder")
     return path
 
 

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 import tkfrs
+from tkfrs._models.substitution import exchangeabilities
 from tkfrs._sequences.alphabet import PROTEIN
 
 _START = {
@@ -63,5 +64,5 @@ def numbers_of(free: dict[str, float]) -> dict:
     if "blend" not in free:
         pairs = ("AC", "AG", "AT", "CG", "CT", "GT")
         return numbers | {"start": 0.4, "rates": [np.exp(free.get(pair, 0)) for pair in pairs]}
-    blended = tkfrs.LG()._pair_rates() ** (1 - free["blend"]) * _pfasum_rates() ** free["blend"]
+    blended = exchangeabilities(tkfrs.LG()) ** (1 - free["blend"]) * _pfasum_rates() ** free["blend"]
     return numbers | {"start": 1.2, "rates": blended.tolist(), "freqs": list(tkfrs.LG().freqs)}

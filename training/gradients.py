@@ -16,6 +16,7 @@ import tkfrs
 from accuracy_cases import UNKNOWN, Case
 from tkfrs._estimation.link_space import LinkSpace
 from tkfrs._estimation.trained import recipe_parts
+from tkfrs._models.evolution import alphabet_of
 
 
 def recipe_of(free: dict[str, float]) -> tkfrs.Recipe:
@@ -36,7 +37,7 @@ class Example:
     """A case, with what is kept of its fit between visits."""
 
     def __init__(self, case: Case, recipe: tkfrs.Recipe) -> None:
-        alphabet = recipe.model._alphabet
+        alphabet = alphabet_of(recipe.model)
         # Every ambiguity code becomes the first, which stands for any residue.
         lookup = bytes(min(code, len(alphabet.residues)) for code in alphabet.lookup)
         self.case, self.codes = case, [each.encode().translate(lookup) for each in (case.a, case.b)]

@@ -1,10 +1,12 @@
 """Exact statistical alignment of DNA, RNA and protein sequences."""
 
 from ._alignment.aligning import align, align_pairs
-from ._alignment.alignment import Alignment, Gap
 from ._alignment.posterior import CredibleSet, Posterior, posterior
 from ._alignment.ranking import alignment_log_likelihood, best_alignments, count_best_alignments
 from ._core import __version__ as __version__
+from ._data.alignment import Alignment, Gap
+from ._data.history import History
+from ._data.tree import Tree
 from ._errors import InputError, LimitError
 from ._estimation.distances import Distances, distances
 from ._estimation.fitting import fit, fit_pairs
@@ -14,21 +16,21 @@ from ._estimation.results import Fit, Fits
 from ._io.model_file import load_model, save_model
 from ._io.paml import read_paml
 from ._io.sequences import read_sequences
+from ._io.trees import read_trees
 from ._models.evolution import TKF91, TKF92, BishopThompson, Flanks, FragmentClass, Model
 from ._models.substitution import F81, GTR, HKY85, JC69, JTT, K80, LG, WAG, Dayhoff, Substitution
+from ._phylogeny.band import Approximate
+from ._phylogeny.fitting import TreeFit, fit_tree
+from ._phylogeny.likelihood import tree_log_likelihood
+from ._phylogeny.neighbors import neighbor_joining
+from ._phylogeny.reconstruct import Reconstruction, reconstruct
+from ._pickling import publish as _publish
 from ._runtime import backend
 from ._scoring.scores import log_likelihood, score_matrix, score_pairs
 from ._scoring.search import Hit, Hits, search
 from ._sequences.record import Record
 from ._simulation.chain import Chain, ancestral_chain
-from ._simulation.history import History
 from ._simulation.simulate import simulate, simulate_pair
-from ._trees.band import Approximate
-from ._trees.fitting import TreeFit, fit_tree
-from ._trees.likelihood import tree_log_likelihood
-from ._trees.neighbors import neighbor_joining
-from ._trees.reconstruct import Reconstruction, reconstruct
-from ._trees.tree import Tree, read_trees
 
 __all__ = [
     "F81",
@@ -95,3 +97,5 @@ __all__ = [
     "simulate_pair",
     "tree_log_likelihood",
 ]
+
+_publish(globals())

@@ -1,6 +1,6 @@
 """Names for the array types that pass between modules."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -19,19 +19,20 @@ def frozen(array: Floats) -> Floats:
     return array
 
 
+def freeze(values: Iterable[Any]) -> None:
+    """Make the arrays among `values` read-only, with those in mappings and sparse matrices."""
+    for value in values:
+        for each in value.values() if isinstance(value, dict) else [value]:
+            # A sparse matrix keeps its values in `data`.
+            if isinstance(array := each.data if hasattr(each, "nnz") else each, np.ndarray):
+                frozen(array)
+
+
 class Frozen:
-    """For results: their arrays are read-only, also after pickling."""
+    """For results, whose arrays are read-only."""
 
     def __post_init__(self) -> None:
-        for value in vars(self).values():
-            # A sparse matrix keeps its values in `data`.
-            for each in value.values() if isinstance(value, Mapping) else [value]:
-                if isinstance(array := each.data if hasattr(each, "nnz") else each, np.ndarray):
-                    frozen(array)
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
-        Frozen.__post_init__(self)
+        freeze(vars(self).values())
 
 
 class FrozenDict(dict[str, Any]):
@@ -41,6 +42,3 @@ class FrozenDict(dict[str, Any]):
         raise TypeError("results cannot be changed")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
-        return FrozenDict, (dict(self),)

@@ -2,13 +2,15 @@
 
 import math
 import numbers
+import re
 from collections.abc import Collection
+
+#: A decimal number. `float` alone would also take "nan", "inf" and "1_0".
+NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
 class InputError(ValueError):
     """A sequence, file, tree or parameter that cannot be used. The message names the cause."""
-
-    __module__ = "tkfrs"
 
 
 class ImpossiblePairError(InputError):
@@ -17,8 +19,6 @@ class ImpossiblePairError(InputError):
 
 class LimitError(RuntimeError):
     """Work that would pass a limit. The message says what is needed and how to allow it."""
-
-    __module__ = "tkfrs"
 
 
 def number(name: str, value: object, *, above_zero: bool = False, below: float = math.inf) -> float:

@@ -1,1 +1,1 @@
-"""Alignments as results, and their file formats."""
+"""Alignments of pairs, and their posterior."""

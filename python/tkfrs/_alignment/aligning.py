@@ -6,15 +6,15 @@ from typing import Literal, TypeAlias
 
 from .. import _core
 from .._arrays import Floats
+from .._data.alignment import Alignment
 from .._errors import ImpossiblePairError, InputError, one_of
 from .._models.compiled import BISHOP_THOMPSON_TERMS
 from .._models.evolution import BishopThompson
 from .._runtime import Progress, Runner, running
-from .._scoring.blocks import Batch
+from .._sequences.batch import Batch
 from .._sequences.encoding import Sequences
 from .._sequences.pairs import Pairs
 from .._sequences.record import SequenceLike, SequencesLike
-from .alignment import Alignment
 from .pair import Labels
 from .sources import ModelOrRecipe, PairTables, Source
 

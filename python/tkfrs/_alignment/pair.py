@@ -10,14 +10,14 @@ import numpy as np
 
 from .. import _core
 from .._arrays import Floats
+from .._data.alignment import Alignment
 from .._models.compiled import Compiled, compile_model
 from .._models.evolution import Model
 from .._runtime import Run, Runner, thread_count
-from .._scoring.blocks import Batch
+from .._sequences.batch import Batch
 from .._sequences.encoding import Encoded, Sequences
 from .._sequences.pairs import Pairs
 from .._sequences.record import SequenceLike
-from .alignment import Alignment
 
 Result = TypeVar("Result")
 

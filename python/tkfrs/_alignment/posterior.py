@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Floats, Frozen, Integers, Seed
+from .._data.alignment import Alignment
 from .._errors import InputError, number, whole_number
-from .._models.evolution import Model
+from .._models.evolution import Model, alphabet_of
+from .._pickling import State, stored
 from .._plots.posterior import plot_posterior
 from .._random import generator
 from .._runtime import Runner, thread_count
 from .._sequences.encoding import Sequences
+from .._sequences.pairs import Pairs
 from .._sequences.record import Record, SequenceLike, SequencesLike
 from .aligning import align
-from .alignment import Alignment
 from .pair import BoundPair, one_pair
 from .ranking import as_alignment, moves_of
 from .sources import ModelOrRecipe, Source
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 _CUTOFF = 1e-12
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class CredibleSet(Frozen):
     """The alignments that stay within a region of the lattice. Test one with `alignment in region`.
@@ -64,6 +67,7 @@ class CredibleSet(Frozen):
         return f"CredibleSet(level={self.level!r}, mass={self.mass:.6g}, cells={self.cells})"
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Frozen):
     """What two sequences say about their alignment. Residues count from 0."""
@@ -79,6 +83,21 @@ class Posterior(Frozen):
     log_likelihood: float
     backward_log_likelihood: float
     _pair: BoundPair
+
+    @staticmethod
+    def _to_state(fields: State) -> State:
+        pair = fields.pop("pair")
+        return fields | {
+            "pairs": pair.pairs.to_state(),
+            "model": pair.model,
+            "t": pair.t,
+            "recipe": pair.recipe,
+        }
+
+    @staticmethod
+    def _from_state(state: State) -> State:
+        pairs = Pairs.from_state(state["pairs"], alphabet_of(state["model"]))
+        return state | {"pair": BoundPair(pairs, state["model"], state["t"], state["recipe"])}
 
     @property
     def model(self) -> Model:
@@ -123,7 +142,7 @@ class Posterior(Frozen):
         alignment = as_alignment(alignment)
         # This refuses an alignment of other sequences.
         region.contains(alignment)
-        return plot_posterior(self, alignment, region, ax)
+        return plot_posterior(self.match, alignment, (region.low, region.high), region.mass, ax)
 
     def __repr__(self) -> str:
         (n, m), (a, b) = self.match.shape, self._pair.ids

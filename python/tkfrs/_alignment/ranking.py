@@ -1,18 +1,18 @@
 """The probability of a given alignment, and the most probable ones."""
 
+from .._data.alignment import Alignment, pair_moves
 from .._errors import InputError, whole_number
-from .._models.evolution import BishopThompson, Model, checked_model
+from .._models.evolution import BishopThompson, Model, alphabet_of, checked_model, classes_of
 from .._sequences.record import Record, SequenceLike, SequencesLike
-from .alignment import Alignment
 from .pair import BoundPair
 
 
 def moves_of(alignment: Alignment, model: Model) -> bytes:
     """The alignment as the letters M, D and I, without empty columns and a protein's final stops."""
-    if model._alphabet.name == "protein":
+    if alphabet_of(model).name == "protein":
         ends = [row.rstrip("*-") for row in alignment.rows]
         alignment = Alignment([end.ljust(len(alignment.rows[0]), "-") for end in ends])
-    return alignment._moves("this").replace("-", "").encode()
+    return pair_moves(alignment, "this").replace("-", "").encode()
 
 
 def as_alignment(alignment: Alignment | SequencesLike) -> Alignment:
@@ -38,7 +38,7 @@ def alignment_log_likelihood(alignment: Alignment | SequencesLike, model: Model,
 
 def _rankable(a: SequenceLike, b: SequenceLike, model: Model, t: float) -> BoundPair:
     if not isinstance(checked := checked_model(model), BishopThompson):
-        hidden = "flanks" if checked.flanks else "fragment classes" if len(checked._classes) > 1 else ""
+        hidden = "flanks" if checked.flanks else "fragment classes" if len(classes_of(checked)) > 1 else ""
         if hidden:
             raise InputError(
                 f"alignments cannot be ranked under {hidden}, because each one's probability is a sum over "

@@ -11,7 +11,14 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import InputError, number
 from .._estimation.objective import Problem, space_of
-from .._estimation.recipe import Recipe, check_alphabet, recipe_for
+from .._estimation.recipe import (
+    Recipe,
+    check_alphabet,
+    check_identified,
+    encode_for,
+    for_aligning,
+    recipe_for,
+)
 from .._estimation.solve import all_peaks
 from .._models.compiled import compile_model
 from .._models.evolution import Model
@@ -46,8 +53,8 @@ class Source:
             return cls(model, t)
         if number("t", t) != 1:
             raise InputError(f"a recipe fits the time along with the rates, so t must stay 1, not {t!r}")
-        recipe = recipe_for(model, alphabet, *inputs)._for_aligning()
-        recipe._check_identified(())
+        recipe = for_aligning(recipe_for(model, alphabet, *inputs))
+        check_identified(recipe, ())
         return cls(recipe.model, 1.0, recipe)
 
     @property
@@ -56,7 +63,7 @@ class Source:
 
     def encode(self, sequences: Sequences) -> Encoded:
         return (
-            self.recipe._encode(sequences)
+            encode_for(self.recipe, sequences)
             if self.recipe
             else compile_model(self.model, self.t).encode(sequences)
         )

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from .._errors import InputError
 from .._io.sequences import read_sequences
 from .._io.text import source_name
-from .._scoring.blocks import Batch
 from .._sequences.alphabet import Alphabet, choose_alphabet
+from .._sequences.batch import Batch
 from .._sequences.encoding import Encoded, Sequences
 from .options import say
 

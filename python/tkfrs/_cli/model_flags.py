@@ -10,8 +10,8 @@ from .._errors import InputError
 from .._estimation.recipe import RECIPES
 from .._io.model_file import load_model
 from .._io.paml import read_paml
-from .._models.evolution import TKF91, TKF92, BishopThompson, Flanks, FragmentClass, Model
-from .._models.substitution import SUBSTITUTIONS, Substitution
+from .._models.evolution import TKF91, TKF92, BishopThompson, Flanks, FragmentClass, Model, alphabet_of
+from .._models.substitution import SUBSTITUTIONS, Substitution, alphabet_for
 from .._sequences.alphabet import ALPHABETS, DNA, PROTEIN, Alphabet, alphabet_named
 
 _DELETION_RATE = 0.05
@@ -145,7 +145,7 @@ def _substitution(args: argparse.Namespace, alphabet: Alphabet) -> Substitution:
             f"--substitution must be one of {', '.join(SUBSTITUTIONS)}, or a PAML file, not {name!r}"
         )
     takes = {each.name for each in dataclasses.fields(kind or SUBSTITUTIONS["LG"])}
-    needs = takes - {"gamma_shape"} if kind and kind._alphabet is DNA else set()
+    needs = takes - {"gamma_shape"} if kind and alphabet_for(kind) is DNA else set()
     for problem, flags in (("takes no", given.keys() - takes), ("needs", needs - given.keys())):
         if flags:
             raise InputError(f"{name} {problem} {' and '.join(map(_flag, sorted(flags)))}")
@@ -154,7 +154,7 @@ def _substitution(args: argparse.Namespace, alphabet: Alphabet) -> Substitution:
 
 def _from_parameters(args: argparse.Namespace, alphabet: Alphabet) -> Model:
     substitution = _substitution(args, alphabet)
-    _, default_rate, lengthens = _DEFAULTS[substitution._alphabet]
+    _, default_rate, lengthens = _DEFAULTS[alphabet_of(substitution)]
     deletion = _DELETION_RATE if args.deletion_rate is None else args.deletion_rate
     insertion = lengthens * deletion if args.insertion_rate is None else args.insertion_rate
     rate = default_rate if args.substitution_rate is None else args.substitution_rate
@@ -187,6 +187,6 @@ def model_from(args: argparse.Namespace, alphabet: Alphabet) -> Model:
         model = BishopThompson(*args.bishop_thompson)
     else:
         model = _from_parameters(args, named or alphabet)
-    if named and model._alphabet is not named:
-        raise InputError(f"--alphabet is {args.alphabet}, but the model is for {model._alphabet.name}")
+    if named and alphabet_of(model) is not named:
+        raise InputError(f"--alphabet is {args.alphabet}, but the model is for {alphabet_of(model).name}")
     return model

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 from .._io.sequences import warn_of_duplicates
 from .._pipeline.streams import Stream, chunks, gathered
-from .._scoring.blocks import Batch
 from .._sequences.alphabet import choose_alphabet
+from .._sequences.batch import Batch
 from .._sequences.encoding import Encoded, Sequences
 from .inputs import check_pair_inputs, warn_if_alone
 

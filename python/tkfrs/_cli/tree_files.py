@@ -4,16 +4,17 @@ import re
 import warnings
 from collections.abc import Callable
 
+from .._data.tree import Tree, branch_lengths, relabeled
 from .._errors import InputError, number
 from .._io.text import source_name
-from .._trees.tree import Tree, read_trees
+from .._io.trees import read_trees
 
 
 def _without_spaces(tree: Tree) -> Tree:
     """Names must serve as FASTA ids, which end at the first space."""
     if spaced := next((name for name in tree.names if re.search(r"\s", name)), None):
         warnings.warn(f"white space in names such as {spaced!r} is written as '_'", stacklevel=1)
-    return tree._replace(names=[re.sub(r"\s", "_", name) for name in tree.names])
+    return relabeled(tree, names=[re.sub(r"\s", "_", name) for name in tree.names])
 
 
 def read_tree_file(source: str, time: float | None, check: Callable[[Tree], object]) -> list[Tree]:
@@ -26,9 +27,9 @@ def read_tree_file(source: str, time: float | None, check: Callable[[Tree], obje
                 trees.append(tree)
             else:
                 lengths = [
-                    number("a branch length times --time", factor * each) for each in tree._edge_lengths()
+                    number("a branch length times --time", factor * each) for each in branch_lengths(tree)
                 ]
-                trees.append(tree._replace(lengths=[None, *lengths[1:]]))
+                trees.append(relabeled(tree, lengths=[None, *lengths[1:]]))
         except InputError as error:
             raise InputError(f"{source_name(source)}: tree {place}: {error}") from None
     return trees

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from .._arrays import FrozenDict
 from .._errors import InputError, checked_tolerance, one_of
 from .._limits import MEMORY
 from .._runtime import Progress, Runner, running
-from .._scoring.blocks import Batch
+from .._sequences.batch import Batch
 from .._sequences.encoding import Sequences
 from .._sequences.pairs import Pairs
 from .._sequences.record import SequenceLike, SequencesLike
 from .objective import Problem, space_of
 from .peaks import METHODS, Method
-from .recipe import Recipe, parameter_names, recipe_for
+from .recipe import Recipe, check_identified, encode_for, parameter_names, recipe_for
 from .results import Fit, Fits
 from .solve import solve
-from .summary import STATUSES, summarize
+from .summary import status_names, summarize
 
 
 def shared_names(recipe: Recipe, shared: Iterable[str]) -> tuple[str, ...]:
@@ -31,7 +29,7 @@ def shared_names(recipe: Recipe, shared: Iterable[str]) -> tuple[str, ...]:
         )
     if names == ("w",) and "q" in recipe.free:
         raise InputError("w cannot be shared without q, because it changes with the time between a pair")
-    recipe._check_identified(names)
+    check_identified(recipe, names)
     return names
 
 
@@ -48,7 +46,7 @@ def fit_all(problem: Problem, shared: tuple[str, ...], runner: Runner) -> Fits:
         for each in (summary.estimates, summary.standard_errors)
     )
     places = tuple(place for place, each in enumerate(space.coordinates) if each.group in shared)
-    status = np.array(STATUSES, dtype=object)[summary.status]
+    status = status_names(summary.status)
     return Fits(
         peaks.log_likelihood,
         estimates,
@@ -76,7 +74,7 @@ def _paired(
     recipe = recipe_for(recipe, alphabet, firsts, seconds)
     names, batch = (
         shared_names(recipe, shared),
-        Batch(recipe._encode(firsts), recipe._encode(seconds), "paired"),
+        Batch(encode_for(recipe, firsts), encode_for(recipe, seconds), "paired"),
     )
     with running(threads, progress, len(batch)) as runner:
         return fit_all(Problem(recipe, Pairs.of(batch), method, checked_tolerance(tolerance)), names, runner)

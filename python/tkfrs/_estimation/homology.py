@@ -11,6 +11,7 @@ from .._arrays import Codes, Floats, Seed
 from .._errors import InputError, whole_number
 from .._models.compiled import compile_model
 from .._models.evolution import BishopThompson, Model
+from .._pickling import stored
 from .._random import generator
 from .._runtime import Progress, Runner, running
 from .._sequences.pairs import Pairs
@@ -18,12 +19,13 @@ from .._sequences.record import SequenceLike
 from .fitting import fit
 from .objective import space_of
 from .recipe import Recipe
-from .results import Fit
+from .results import Fit, pairs_of, points_of
 
 #: The distances and gap rates over which the test's statistic averages.
 _GRID = ([0.15, 0.4, 0.9, 2.0], [0.01, 0.05, 0.25])
 
 
+@stored
 @dataclass(frozen=True)
 class Homology:
     #: ln P(a, b) − ln P(a) − ln P(b), under the fitted model.
@@ -77,8 +79,8 @@ def homology_test(
     fitted = fit(a, b, recipe, alphabet=alphabet, threads=threads)
     if isinstance(fitted.model, BishopThompson):
         raise InputError("BishopThompson has no equilibrium, and so no log-odds: use a TKF recipe")
-    pairs, row = fitted._problem.pairs, np.zeros(1, np.int64)
-    unrelated = space_of(fitted.recipe, pairs).log_unrelated(fitted._point[None], row, pairs.lengths)
+    pairs, row = pairs_of(fitted), np.zeros(1, np.int64)
+    unrelated = space_of(fitted.recipe, pairs).log_unrelated(points_of(fitted), row, pairs.lengths)
     assert unrelated is not None
     models, second = _grid_models(fitted.recipe, pairs), pairs.seconds[0]
     with running(threads, progress, len(models) * (shuffles + 1)) as runner:

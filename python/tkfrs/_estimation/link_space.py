@@ -11,10 +11,10 @@ import numpy as np
 
 from .._arrays import Floats, Integers
 from .._models.chain import Indels
-from .._models.evolution import TKF91, TKF92, Flanks, FragmentClass, Model
+from .._models.evolution import TKF91, TKF92, Flanks, FragmentClass, Model, alphabet_of, classes_of
 from .._models.links import links
 from .._models.spectrum import Spectrum
-from .._models.substitution import F81, JC69, TRANSITIONS, symmetric
+from .._models.substitution import F81, JC69, TRANSITIONS, exchangeabilities, symmetric
 from .._sequences.alphabet import Alphabet
 from .recipe import Recipe
 from .space import LOG_RANGE, Coordinate, Factors, Space, logarithm, logistic, logit
@@ -67,11 +67,11 @@ class LinkSpace(Space):
     """`counts` holds each pair's letters, both sequences together."""
 
     def __init__(self, recipe: Recipe, model: TKF91 | TKF92, counts: Floats, letters: int) -> None:
-        self._recipe, self._model, self._alphabet = recipe, model, model._alphabet
+        self._recipe, self._model, self._alphabet = recipe, model, alphabet_of(model)
         self._members, self._counts = self._alphabet.members[:letters], counts[:, :letters]
         self._mean_length = np.maximum(counts.sum(-1), 1) / 2
         self._composition = composition(counts, self._alphabet)
-        self._classes = [each for each in model._classes if each.weight > 0]
+        self._classes = [each for each in classes_of(model) if each.weight > 0]
         weights, extensions, rates = np.array([dataclasses.astuple(each) for each in self._classes]).T
         flanks = model.flanks or Flanks(0, 0)
         numbers = (
@@ -162,7 +162,7 @@ class LinkSpace(Space):
 
     def _spectrum_of(self, kappa: Floats | None, freqs: Floats) -> Spectrum:
         rates = (
-            self._model.substitution._pair_rates()
+            exchangeabilities(self._model.substitution)
             if kappa is None
             else np.where(TRANSITIONS, kappa[..., None], 1.0)
         )

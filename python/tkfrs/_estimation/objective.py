@@ -14,9 +14,9 @@ import numpy as np
 from .. import _core
 from .._arrays import Floats, Integers
 from .._errors import InputError
-from .._models.evolution import BishopThompson, Model
+from .._models.evolution import BishopThompson, Model, alphabet_of
 from .._runtime import Runner
-from .._scoring.blocks import Batch
+from .._sequences.batch import Batch
 from .._sequences.pairs import Pairs
 from .bishop_thompson_space import BishopThompsonSpace
 from .link_space import LinkSpace
@@ -36,7 +36,7 @@ def space_of(recipe: Recipe, pairs: Pairs, letters: int | None = None, *, hold_r
 
 def _space(recipe: Recipe, first: Floats, second: Floats, letters: int | None, hold_ratio: bool) -> Space:
     model = recipe.model
-    letters = letters or len(model._alphabet.letters)
+    letters = letters or len(alphabet_of(model).letters)
     if isinstance(model, BishopThompson):
         return BishopThompsonSpace(recipe, model, second, letters, hold_ratio)
     return LinkSpace(recipe, model, first + second, letters)

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .._arrays import Flags, Floats, Integers
+from .._models.evolution import alphabet_of
 from .climb import Bounds, climb, put, restricted
 from .objective import Evaluation, Objective
 
@@ -165,7 +166,7 @@ def _bounds(objective: Objective, held: Mapping[int, Floats]) -> Bounds:
     space, pairs = objective.space, objective.pairs
     lower, upper = (np.tile(space.column(side), (len(pairs), 1)) for side in ("lower", "upper"))
     # Identical sequences are at distance 0 whatever a prior says, and so are two runs of one residue.
-    counts, plain = np.add(*pairs.letter_counts), len(objective.recipe.model._alphabet.residues)
+    counts, plain = np.add(*pairs.letter_counts), len(alphabet_of(objective.recipe.model).residues)
     one_letter = (counts[:, :plain].max(-1) == counts.sum(-1)) & (np.minimum(*pairs.lengths) > 0)
     identical = pairs.identical()
     for place, rows in ((space.distance_at, identical | one_letter), (space.gaps_at, identical)):

@@ -10,8 +10,9 @@ from typing import Any, TypeAlias
 from .._arrays import Floats
 from .._errors import InputError, one_of
 from .._models.compiled import compile_model
-from .._models.evolution import TKF91, TKF92, BishopThompson, Model, checked_model
-from .._models.substitution import F81, HKY85, JC69, K80, LG
+from .._models.evolution import TKF91, TKF92, BishopThompson, Model, alphabet_of, checked_model, classes_of
+from .._models.substitution import F81, HKY85, JC69, K80, LG, exchangeabilities
+from .._pickling import stored
 from .._sequences.alphabet import DNA, Alphabet, alphabet_named, choose_alphabet
 from .._sequences.encoding import Encoded, Sequences
 from .trained import trained_recipe_parts
@@ -24,7 +25,7 @@ def _obstacles(model: Model) -> dict[str, str]:
     """Every name that could be free, with the reason why this model cannot free it, or ""."""
     if isinstance(model, BishopThompson):
         return {"q": "", "w": ""}
-    kind, classes = type(model.substitution).__name__, len(model._classes)
+    kind, classes = type(model.substitution).__name__, len(classes_of(model))
     plain_tkf92 = isinstance(model, TKF92) and classes == 1
     return {
         "distance": "",
@@ -55,6 +56,7 @@ def parameter_names(argument: str, names: Iterable[str] | str, model: Model) -> 
     return tuple(name for name in obstacles if name in chosen)
 
 
+@stored
 @dataclass(frozen=True)
 class Recipe:
     """How to fit a model to a pair.
@@ -106,38 +108,6 @@ class Recipe:
         """
         return _named(one_of("recipe", name, RECIPES), alphabet_named(alphabet))
 
-    def _for_aligning(self) -> Recipe:
-        return _named(self.name, self.model._alphabet, aligning=True) if self.name else self
-
-    def _check_identified(self, shared: Sequence[str]) -> None:
-        """Refuse a set of free names whose likelihood has a ridge in place of a peak."""
-        if (
-            isinstance(self.model, BishopThompson)
-            or self.prior
-            or not {"distance", "gamma_shape"} <= set(self.free)
-        ):
-            return
-        substitution, kind = self.model.substitution, type(self.model.substitution).__name__
-        # What a pair can show depends on the numbers, whatever the model's name.
-        equal_freqs = len(set(substitution.freqs)) == 1 and "freqs" not in (*self.free, *self.tied)
-        if len(set(substitution._pair_rates())) == 1 and "kappa" not in self.free:
-            cause = f"under {kind} with equal rates a pair shows only how many sites differ"
-        elif equal_freqs and "kappa" in self.free and not {"kappa", "gamma_shape"} & set(shared):
-            cause = "with equal frequencies a pair shows only two kinds of change, and kappa is free too"
-        else:
-            return
-        raise InputError(
-            f"the data cannot tell gamma_shape from distance: {cause}. Fix one of them, or add a prior"
-        )
-
-    def _encode(self, sequences: Sequences) -> Encoded:
-        if "freqs" in (*self.free, *self.tied):
-            return sequences.encode(self.model._alphabet)
-        return compile_model(self.model, 1.0).encode(sequences)
-
-    def _label(self) -> str:
-        return f"recipe {self.name}" if self.name else f"{self.model}, fitting {', '.join(self.free)}"
-
 
 @cache
 def _named(name: str, alphabet: Alphabet, aligning: bool = False) -> Recipe:
@@ -158,8 +128,8 @@ def _named(name: str, alphabet: Alphabet, aligning: bool = False) -> Recipe:
 
 
 def check_alphabet(alphabet: str | None, model: Model) -> None:
-    if alphabet is not None and alphabet_named(alphabet) is not model._alphabet:
-        raise InputError(f"alphabet is {alphabet!r}, but the model is for {model._alphabet.name}")
+    if alphabet is not None and alphabet_named(alphabet) is not alphabet_of(model):
+        raise InputError(f"alphabet is {alphabet!r}, but the model is for {alphabet_of(model).name}")
 
 
 def recipe_for(recipe: Recipe | str, alphabet: str | None, *inputs: Sequences) -> Recipe:
@@ -172,3 +142,39 @@ def recipe_for(recipe: Recipe | str, alphabet: str | None, *inputs: Sequences) -
         raise InputError(f"recipe must be a Recipe or one of {', '.join(map(repr, RECIPES))}, not {recipe!r}")
     check_alphabet(alphabet, recipe.model)
     return recipe
+
+
+def for_aligning(recipe: Recipe) -> Recipe:
+    return _named(recipe.name, alphabet_of(recipe.model), aligning=True) if recipe.name else recipe
+
+
+def check_identified(recipe: Recipe, shared: Sequence[str]) -> None:
+    """Refuse a set of free names whose likelihood has a ridge in place of a peak."""
+    if (
+        isinstance(recipe.model, BishopThompson)
+        or recipe.prior
+        or not {"distance", "gamma_shape"} <= set(recipe.free)
+    ):
+        return
+    substitution, kind = recipe.model.substitution, type(recipe.model.substitution).__name__
+    # What a pair can show depends on the numbers, whatever the model's name.
+    equal_freqs = len(set(substitution.freqs)) == 1 and "freqs" not in (*recipe.free, *recipe.tied)
+    if len(set(exchangeabilities(substitution))) == 1 and "kappa" not in recipe.free:
+        cause = f"under {kind} with equal rates a pair shows only how many sites differ"
+    elif equal_freqs and "kappa" in recipe.free and not {"kappa", "gamma_shape"} & set(shared):
+        cause = "with equal frequencies a pair shows only two kinds of change, and kappa is free too"
+    else:
+        return
+    raise InputError(
+        f"the data cannot tell gamma_shape from distance: {cause}. Fix one of them, or add a prior"
+    )
+
+
+def encode_for(recipe: Recipe, sequences: Sequences) -> Encoded:
+    if "freqs" in (*recipe.free, *recipe.tied):
+        return sequences.encode(alphabet_of(recipe.model))
+    return compile_model(recipe.model, 1.0).encode(sequences)
+
+
+def recipe_label(recipe: Recipe) -> str:
+    return f"recipe {recipe.name}" if recipe.name else f"{recipe.model}, fitting {', '.join(recipe.free)}"

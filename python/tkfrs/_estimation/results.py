@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Frozen, FrozenDict, Integers
 from .._errors import number, one_of
-from .._models.evolution import Model
+from .._models.evolution import Model, alphabet_of
+from .._pickling import State, stored
 from .._runtime import Runner, thread_count
+from .._sequences.pairs import Pairs
 from .intervals import profile_intervals
 from .objective import Problem, space_of
-from .recipe import Recipe
+from .recipe import Recipe, recipe_label
 
 
 class _Fitted(Frozen):
@@ -34,6 +36,17 @@ class _Fitted(Frozen):
             [np.minimum(low, self.estimates[name]), np.maximum(high, self.estimates[name])]
         )
 
+    @staticmethod
+    def _to_state(fields: State) -> State:
+        problem = fields.pop("problem")
+        settings = {"recipe": problem.recipe, "method": problem.method, "tolerance": problem.tolerance}
+        return fields | settings | {"pairs": problem.pairs.to_state()}
+
+    @staticmethod
+    def _from_state(state: State) -> State:
+        pairs = Pairs.from_state(state["pairs"], alphabet_of(state["recipe"].model))
+        return state | {"problem": Problem(state["recipe"], pairs, state["method"], state["tolerance"])}
+
     @property
     def recipe(self) -> Recipe:
         return self._problem.recipe
@@ -43,6 +56,7 @@ class _Fitted(Frozen):
         return self._problem.method
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(_Fitted):
     """A model fitted to one pair, at t = 1."""
@@ -78,10 +92,11 @@ class Fit(_Fitted):
         )
         return (
             f"Fit({shown}, log_likelihood={self.log_likelihood:.6f}, "
-            f"status={self.status!r}, {self.recipe._label()})"
+            f"status={self.status!r}, {recipe_label(self.recipe)})"
         )
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Fits(_Fitted):
     """The attributes of `Fit`, as arrays over pairs. `fits[k]` is the `Fit` of pair k."""
@@ -135,4 +150,13 @@ class Fits(_Fitted):
             f"{count} {status}"
             for status, count in zip(*np.unique(self.status, return_counts=True), strict=True)
         )
-        return f"Fits({len(self)} pairs: {counts}; {self.recipe._label()})"
+        return f"Fits({len(self)} pairs: {counts}; {recipe_label(self.recipe)})"
+
+
+def pairs_of(fit: Fit | Fits) -> Pairs:
+    return fit._problem.pairs
+
+
+def points_of(fit: Fit | Fits) -> Floats:
+    """The optimiser's coordinates, with one row for each pair."""
+    return fit._point[None] if isinstance(fit, Fit) else fit._points

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Flags, Floats, Integers
+from .._models.evolution import alphabet_of
 from .._runtime import Runner
-from .._scoring.blocks import runs
+from .._sequences.batch import runs
 from .climb import put, restricted
 from .objective import Objective, Problem, space_of
 from .peaks import CLEAR_LOG_ODDS, EVIDENCE, FLAT, Peaks, find_peaks
@@ -32,7 +33,7 @@ def objectives(problem: Problem, runner: Runner) -> Iterator[tuple[Integers, Obj
 
     A pair's tables have the same size in any company, and so its fit has the same bits.
     """
-    pairs, alphabet = problem.pairs, problem.recipe.model._alphabet
+    pairs, alphabet = problem.pairs, alphabet_of(problem.recipe.model)
     plain, (n, m) = len(alphabet.residues), pairs.lengths
     ambiguous = pairs.firsts.has_codes_from(plain)[pairs.first_places]
     ambiguous |= pairs.seconds.has_codes_from(plain)[pairs.second_places]

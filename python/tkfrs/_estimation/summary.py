@@ -1,9 +1,10 @@
 """From peaks to the estimates, errors and statuses that users see."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import Codes, Floats
 from .objective import neighbours, slopes
@@ -16,6 +17,10 @@ STATUSES = ("converged", "boundary", "saturated", "not_converged")
 
 def status_codes(statuses: Iterable[str]) -> Codes:
     return np.array([STATUSES.index(each) for each in statuses], dtype=np.uint8)
+
+
+def status_names(codes: Codes) -> NDArray[Any]:
+    return np.array(STATUSES, dtype=object)[codes]
 
 
 class Summary(NamedTuple):

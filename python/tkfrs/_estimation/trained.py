@@ -15,6 +15,7 @@ import numpy as np
 from .._arrays import Floats
 from .._models.evolution import TKF92, Flanks, FragmentClass
 from .._models.substitution import GTR, HKY85, ProteinMatrix, Substitution
+from .._pickling import stored
 from .._sequences.alphabet import DNA, Alphabet
 
 NUMBERS = Path(__file__).with_name("trained-1.json")
@@ -31,6 +32,7 @@ def _log_odds_ratio(probability: Floats, usual: float) -> Floats:
     return result
 
 
+@stored
 @dataclass(frozen=True)
 class TrainedPrior:
     """What is usual in real pairs, as a log-density up to a constant."""

@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .._errors import InputError
+from .._errors import NUMBER, InputError
 from .._models.substitution import ProteinMatrix
-from .text import NUMBER, Source, read_text, source_name
+from .text import Source, read_text, source_name
 
 _RATES, _NUMBERS = 190, 210
 _WORD = re.compile(r"#.*|//.*|\S+")

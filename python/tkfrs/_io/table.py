@@ -34,7 +34,9 @@ def names(texts: Iterable[str]) -> _core.Names:
 
 def text_column(texts: Sequence[str]) -> Column:
     """A column with its own text in each row."""
-    return names(texts), np.arange(len(texts))
+    # Rows often repeat a text, such as a status, and quoting is the slow part.
+    places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+    return names(places), np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
 
 
 class Table:

@@ -23,9 +23,6 @@ from .._limits import MEMORY, RECORD
 #: A path, "-" for standard input, or a file that is open for text or bytes.
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 
-#: A decimal number. `float` alone would also take "nan", "inf" and "1_0".
-NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-
 _BLOCK = 1 << 18
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[], Any]]] = {
     "gzip": (rb"\x1f\x8b", lambda: zlib.decompressobj(wbits=31)),

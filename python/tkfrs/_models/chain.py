@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Integers
-from .evolution import LinkModel
+from .evolution import LinkModel, classes_of
 from .links import Links, links
 
 
@@ -22,7 +22,7 @@ class Indels(NamedTuple):
 
     @classmethod
     def of(cls, model: LinkModel, t: float) -> Indels:
-        classes = [each for each in model._classes if each.weight > 0]
+        classes = [each for each in classes_of(model) if each.weight > 0]
         flanks = (model.flanks.probability, model.flanks.extension) if model.flanks else (0.0, 0.0)
         return cls(
             links(model.insertion_rate, model.deletion_rate, t),

@@ -14,7 +14,8 @@ from .._sequences.alphabet import DNA, INVALID, Alphabet
 from .._sequences.encoding import Encoded, Sequences
 from .._sequences.pairs import Pairs
 from .chain import Indels
-from .evolution import TKF91, TKF92, BishopThompson, Model, checked_model
+from .evolution import TKF91, TKF92, BishopThompson, Model, alphabet_of, checked_model, classes_of
+from .substitution import spectrum_of
 
 
 @dataclass(frozen=True)
@@ -71,10 +72,10 @@ BISHOP_THOMPSON_TERMS = (np.zeros(len(DNA.letters)), np.log(DNA.members.sum(-1) 
 
 
 def _link_model(model: TKF91 | TKF92, t: float) -> Compiled:
-    alphabet, substitution, indels = model._alphabet, model.substitution, Indels.of(model, t)
-    spectrum = substitution._spectrum(alphabet.members)
+    alphabet, substitution, indels = alphabet_of(model), model.substitution, Indels.of(model, t)
+    spectrum = spectrum_of(substitution, alphabet.members)
     distances = [
-        each.rate * min(model.substitution_rate * t, 1e100) for each in model._classes if each.weight > 0
+        each.rate * min(model.substitution_rate * t, 1e100) for each in classes_of(model) if each.weight > 0
     ]
     odds = spectrum.odds(distances, substitution.gamma_shape)
     emitted = spectrum.frequencies > 0

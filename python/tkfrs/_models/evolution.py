@@ -7,10 +7,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias
 
 from .._errors import InputError, number
+from .._pickling import stored
 from .._sequences.alphabet import DNA, Alphabet
-from .substitution import F81, JC69, Substitution
+from .substitution import F81, JC69, Substitution, alphabet_for
 
 
+@stored
 @dataclass(frozen=True)
 class FragmentClass:
     """A kind of fragment in `TKF92`.
@@ -31,6 +33,7 @@ class FragmentClass:
         )
 
 
+@stored
 @dataclass(frozen=True)
 class Flanks:
     """Ends that have no counterpart in the other sequence, as in partial genes and reads.
@@ -79,16 +82,8 @@ class LinkModel:
         if self.flanks is not None and not isinstance(self.flanks, Flanks):
             raise InputError(f"flanks must be Flanks(probability, extension) or None, not {self.flanks!r}")
 
-    @property
-    def _alphabet(self) -> Alphabet:
-        return self.substitution._alphabet
 
-    @property
-    def _classes(self) -> Sequence[FragmentClass]:
-        """The model as fragment classes: TKF91 has one, which never extends."""
-        return (FragmentClass(1.0, 0.0, 1.0),)
-
-
+@stored
 @dataclass(frozen=True)
 class TKF91(LinkModel):
     """Thorne, Kishino and Felsenstein 1991: residues are inserted and deleted one at a time.
@@ -105,6 +100,7 @@ class TKF91(LinkModel):
         return cls(lambda_t, mu_t, number("st", st) * max(changing, 0), substitution)
 
 
+@stored
 @dataclass(frozen=True, kw_only=True)
 class TKF92(LinkModel):
     """Thorne, Kishino and Felsenstein 1992: whole fragments are inserted and deleted.
@@ -132,11 +128,8 @@ class TKF92(LinkModel):
             classes = tuple(FragmentClass(each.weight / total, each.extension, each.rate) for each in classes)
         vars(self)["classes"] = classes
 
-    @property
-    def _classes(self) -> Sequence[FragmentClass]:
-        return self.classes or (FragmentClass(1.0, self.extension or 0.0, 1.0),)
 
-
+@stored
 @dataclass(frozen=True)
 class BishopThompson:
     """Bishop and Thompson 1986: the probability of one DNA sequence given another.
@@ -153,10 +146,6 @@ class BishopThompson:
         if (total := 3 * self.q + 2 * self.q / self.w) > 1 + 1e-15:
             raise InputError(f"q and w must keep 3q + 2q/w at or below 1, not {total:g}")
 
-    @property
-    def _alphabet(self) -> Alphabet:
-        return DNA
-
 
 Model: TypeAlias = TKF91 | TKF92 | BishopThompson
 
@@ -165,3 +154,16 @@ def checked_model(model: object) -> Model:
     if not isinstance(model, Model):
         raise InputError(f"model must be a TKF91, TKF92 or BishopThompson, not {model!r}")
     return model
+
+
+def alphabet_of(model: LinkModel | BishopThompson | Substitution) -> Alphabet:
+    if isinstance(model, BishopThompson):
+        return DNA
+    return alphabet_for(type(model.substitution if isinstance(model, LinkModel) else model))
+
+
+def classes_of(model: LinkModel) -> Sequence[FragmentClass]:
+    """The model as fragment classes. TKF91 has one, which never extends."""
+    if isinstance(model, TKF92):
+        return model.classes or (FragmentClass(1.0, model.extension or 0.0, 1.0),)
+    return (FragmentClass(1.0, 0.0, 1.0),)

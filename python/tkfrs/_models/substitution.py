@@ -8,12 +8,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError, number
+from .._pickling import stored
 from .._sequences.alphabet import DNA, PROTEIN, Alphabet
 from .spectrum import Spectrum
 
@@ -53,14 +54,13 @@ def symmetric(pairs: Floats, alphabet: Alphabet) -> Floats:
 TRANSITIONS = np.array([False, True, False, False, True, False])
 
 
+@stored
 @dataclass(frozen=True, repr=False)
 class Substitution:
     """The type of every substitution model. With `gamma_shape`, each residue has its own rate for life."""
 
     _: KW_ONLY
     gamma_shape: float | None = None
-
-    _alphabet: ClassVar[Alphabet] = DNA
 
     if TYPE_CHECKING:
 
@@ -71,7 +71,7 @@ class Substitution:
         checked: dict[str, object] = {}
         for name, value in vars(self).items():
             if name == "freqs":
-                checked[name] = checked_freqs(value, self._alphabet)
+                checked[name] = checked_freqs(value, alphabet_for(type(self)))
             elif name == "rates":
                 checked[name] = self._checked_rates(value)
             elif value is not None or name != "gamma_shape":
@@ -81,20 +81,13 @@ class Substitution:
             raise InputError(f"gamma_shape must be at least 1e-06, not {self.gamma_shape!r}")
 
     def _checked_rates(self, rates: object) -> tuple[float, ...]:
-        count, order = (6, "AC AG AT CG CT GT") if self._alphabet is DNA else (190, "of a PAML file")
+        count, order = (
+            (6, "AC AG AT CG CT GT") if alphabet_for(type(self)) is DNA else (190, "of a PAML file")
+        )
         result = _numbers("rates", rates, count, order)
         if not 1e-100 < max(result) < 1e100:
             raise InputError(f"the largest of rates must be between 1e-100 and 1e+100, not {max(result)!r}")
         return result
-
-    def _pair_rates(self) -> Floats:
-        if hasattr(self, "rates"):
-            return np.array(self.rates)
-        return np.where(TRANSITIONS, getattr(self, "kappa", 1.0), 1.0)
-
-    def _spectrum(self, members: Floats | None = None) -> Spectrum:
-        """The diagonal form over the residues, or over the letters that `members` defines."""
-        return Spectrum.of(symmetric(self._pair_rates(), self._alphabet), np.array(self.freqs), members)
 
     def _shown(self) -> dict[str, str]:
         values = {
@@ -148,14 +141,13 @@ class GTR(Substitution):
     freqs: Sequence[float]
 
 
+@stored
 @dataclass(frozen=True, repr=False)
 class ProteinMatrix(Substitution):
     """What `read_paml` returns: 190 `rates` and 20 `freqs`, both in PAML's order."""
 
     rates: Sequence[float]
     freqs: Sequence[float]
-
-    _alphabet = PROTEIN
 
     def _shown(self) -> dict[str, str]:
         return super()._shown() | {"rates": "<190 numbers>"}
@@ -171,17 +163,12 @@ def _published(name: str) -> ProteinMatrix:
 class _Published(Substitution):
     freqs: Sequence[float]
 
-    _alphabet = PROTEIN
-
     def __init__(self, freqs: Sequence[float] | None = None, *, gamma_shape: float | None = None) -> None:
         vars(self).update(freqs=self._matrix().freqs if freqs is None else freqs, gamma_shape=gamma_shape)
         self.__post_init__()
 
     def _matrix(self) -> ProteinMatrix:
         return _published(type(self).__name__)
-
-    def _pair_rates(self) -> Floats:
-        return np.array(self._matrix().rates)
 
     def _shown(self) -> dict[str, str]:
         shown = super()._shown()
@@ -209,3 +196,22 @@ class Dayhoff(_Published):
 SUBSTITUTIONS: dict[str, type[Substitution]] = {
     kind.__name__: kind for kind in (JC69, F81, K80, HKY85, GTR, LG, WAG, JTT, Dayhoff)
 }
+
+
+def alphabet_for(kind: type[Substitution]) -> Alphabet:
+    return PROTEIN if issubclass(kind, ProteinMatrix | _Published) else DNA
+
+
+def exchangeabilities(substitution: Substitution) -> Floats:
+    """The rate of each pair of residues, in the order that `symmetric` takes."""
+    if isinstance(substitution, _Published):
+        substitution = _published(type(substitution).__name__)
+    if hasattr(substitution, "rates"):
+        return np.array(substitution.rates)
+    return np.where(TRANSITIONS, getattr(substitution, "kappa", 1.0), 1.0)
+
+
+def spectrum_of(substitution: Substitution, members: Floats | None = None) -> Spectrum:
+    """The eigendecomposition over the residues, or over the letters that `members` defines."""
+    rates = symmetric(exchangeabilities(substitution), alphabet_for(type(substitution)))
+    return Spectrum.of(rates, np.array(substitution.freqs), members)

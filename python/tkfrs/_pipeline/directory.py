@@ -15,7 +15,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._io.output import PARTIAL, open_output, sync_folder
-from .._scoring.blocks import Batch, Block
+from .._sequences.batch import Batch, Block
 from .lock import locked
 from .tiles import cut
 from .work import Finished, Work

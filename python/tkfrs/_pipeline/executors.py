@@ -10,8 +10,8 @@ from .. import _core
 from .._errors import InputError
 from .._memory import threads_that_fit
 from .._runtime import Runner
-from .._scoring.blocks import Batch
-from .compact import without_text
+from .._sequences.batch import Batch
+from .._sequences.compact import without_text
 from .work import Finished, Work, maker
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from .._limits import MEMORY
 from .._runtime import Progress, Runner, running
-from .._scoring.blocks import Batch, Block
+from .._sequences.batch import Batch, Block
 from .directory import Folder, RunDirectory, open_run
 from .executors import check_executor, dispatch
 from .tiles import cut, joined

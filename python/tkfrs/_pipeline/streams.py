@@ -15,9 +15,9 @@ from .._io.sequences import BYTES_A_RECORD, iter_sequences
 from .._io.text import Source, source_name
 from .._limits import MEMORY
 from .._runtime import Progress
+from .._sequences.compact import Spelled
 from .._sequences.encoding import Encoded, Sequences
 from .._sequences.record import SequencesLike, library_of, unpack, unpack_all
-from .compact import Spelled
 
 #: A chunk's size, counting each record as its letters and `BYTES_A_RECORD` more.
 CHUNK_BYTES = 2**23

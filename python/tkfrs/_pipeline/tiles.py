@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._scoring.blocks import Batch, Block, runs
+from .._sequences.batch import Batch, Block, runs
 from .work import Arrays, Work
 
 #: A small job is cut finer, to share it out, and a vast one coarser, to keep its files few.

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._runtime import Runner
-from .._scoring.blocks import Batch
+from .._sequences.batch import Batch
 
 #: Named arrays of plain numbers, each with one entry a pair along its first axis.
 Arrays: TypeAlias = dict[str, NDArray[Any]]

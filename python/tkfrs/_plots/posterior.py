@@ -1,4 +1,4 @@
-"""The posterior over the lattice."""
+"""The posterior of a pair, as a dot plot."""
 
 from __future__ import annotations
 
@@ -6,35 +6,42 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._alignment.formats import shortened
+from .._arrays import Integers
+from .._data.alignment import Alignment
+from .._data.alignment_formats import shortened
 from .._errors import InputError
 from .canvas import axes, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from .._alignment.alignment import Alignment
-    from .._alignment.posterior import CredibleSet, Posterior
+    from scipy.sparse import csr_array
 
 _MOST_PIXELS = 500
 
 
-def plot_posterior(posterior: Posterior, alignment: Alignment, region: CredibleSet, ax: Axes | None) -> Axes:
+def plot_posterior(
+    match: csr_array[np.float64],
+    alignment: Alignment,
+    region: tuple[Integers, Integers],
+    mass: float,
+    ax: Axes | None,
+) -> Axes:
+    """`region` is the first and last column of each row of a credible set, which holds `mass`."""
     ax = axes(ax)
     if not hasattr(ax, "imshow"):
         raise InputError(f"ax must be matplotlib Axes, not {ax!r}; to save a file, use plot().figure.savefig")
-    matches = posterior.match.tocoo()
+    matches = match.tocoo()
     n, m = matches.shape
     # A long pair is drawn in squares of several residues, each showing the mass of its rows.
     step = max(n, m) // _MOST_PIXELS + 1
     image = np.zeros((n // step + 1, m // step + 1))
     np.add.at(image, (matches.row // step, matches.col // step), matches.data / step)
     rows = np.arange(n + 1)
-    label = f"credible region, holding {region.mass:.1%}"
+    label = f"credible region, holding {mass:.1%}"
     ax.fill_betweenx(
         rows,
-        region.low - 0.5,
-        region.high + 0.5,
+        region[0] - 0.5,
+        region[1] + 0.5,
         step="mid",
         color="#fbd9a5",
         linewidth=0,

@@ -10,7 +10,7 @@ from .._arrays import Flags, Integers
 from .._limits import MEMORY
 from .._models.compiled import Compiled
 from .._pipeline.work import Arrays
-from .blocks import Batch, Block
+from .._sequences.batch import Batch, Block
 from .statistics import terms
 from .strands import Strand, reverse_complement
 

@@ -15,9 +15,9 @@ from .._pipeline.directory import Folder
 from .._pipeline.run import run_blocks
 from .._runtime import Progress
 from .._sequences.alphabet import INVALID
+from .._sequences.batch import Batch
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequenceLike, SequencesLike, unpack
-from .blocks import Batch
 from .statistics import Statistic, check_statistic, terms
 from .weights import Scoring
 

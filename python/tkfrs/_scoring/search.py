@@ -16,12 +16,13 @@ from .._errors import InputError, checked_tolerance, whole_number
 from .._io.text import Source
 from .._models.compiled import Compiled, compile_model
 from .._models.evolution import Model
+from .._pickling import stored
 from .._pipeline.run import run_blocks
 from .._pipeline.streams import Stream, chunks, streamed_progress
 from .._runtime import Progress, thread_count
+from .._sequences.batch import Batch
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequencesLike
-from .blocks import Batch
 from .rows import Best, scored_rows
 from .strands import Strand, check_strand
 from .weights import Scoring
@@ -44,6 +45,7 @@ class Hit(NamedTuple):
     target_index: int
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Hits(Frozen):
     """What `search` kept, by query and then from the best log-odds down.

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._errors import InputError, one_of
 from .._models.compiled import Compiled
-from .._pipeline.compact import without_text
 from .._sequences.alphabet import DNA, INVALID
+from .._sequences.compact import without_text
 from .._sequences.encoding import Encoded
 
 Strand: TypeAlias = Literal["forward", "reverse", "both"]

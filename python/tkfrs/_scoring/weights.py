@@ -11,8 +11,8 @@ from .._models.compiled import compile_model
 from .._models.evolution import Model
 from .._pipeline.work import Arrays, Work
 from .._runtime import Run, Runner
+from .._sequences.batch import Batch
 from .._sequences.encoding import Encoded
-from .blocks import Batch
 from .strands import Strand, reverse_complement
 
 #: The most memory that scoring takes for one residue of a pair, in bytes.

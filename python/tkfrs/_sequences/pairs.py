@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from .._arrays import Codes, Flags, Floats, Integers
-from .encoding import Encoded
-
-if TYPE_CHECKING:
-    from .._scoring.blocks import Batch, Block
+from .._pickling import State
+from .alphabet import Alphabet
+from .batch import Batch, Block
+from .encoding import Encoded, Sequences
 
 #: What the core takes: chains, odds, and each side's sequences and places.
 CoreBatch: TypeAlias = tuple[
@@ -31,6 +31,19 @@ class Pairs:
     @classmethod
     def of(cls, batch: Batch, block: Block | None = None) -> Pairs:
         return cls(batch.queries, batch.targets, *batch.pairs(block or batch.whole))
+
+    def to_state(self) -> State:
+        """As plain values, for a pickle."""
+        firsts, seconds = (
+            {"ids": list(each.ids), "texts": list(each.texts), "source": each.source, "skipped": each.skipped}
+            for each in (self.firsts.plain, self.seconds.plain)
+        )
+        return {"firsts": firsts, "seconds": seconds, "places": (self.first_places, self.second_places)}
+
+    @classmethod
+    def from_state(cls, state: State, alphabet: Alphabet) -> Pairs:
+        firsts, seconds = (Sequences(**state[side]).encode(alphabet) for side in ("firsts", "seconds"))
+        return cls(firsts, seconds, *state["places"])
 
     def __len__(self) -> int:
         return len(self.first_places)

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from .._errors import InputError
+from .._pickling import stored
 
 #: A str, bytes, Record, or a Biopython or scikit-bio sequence, which share no type.
 SequenceLike: TypeAlias = Any
 SequencesLike: TypeAlias = Iterable[SequenceLike] | Mapping[str, SequenceLike]
 
 
+@stored
 @dataclass(frozen=True, slots=True, repr=False)
 class Record:
     """A sequence with its name. `description` is the rest of its header line."""

@@ -20,14 +20,25 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Floats, frozen
+from .._data.tree import (
+    Tree,
+    branch_length,
+    checked_tree,
+    children_of,
+    node_ids,
+    postorder,
+    subtree_ends,
+    tree_from_parents,
+)
 from .._errors import InputError
 from .._limits import MEMORY
 from .._models.evolution import TKF91, Model
-from .._trees.tree import Tree, checked_tree
+from .._pickling import stored
 from .simulate import simulated_model
 from .walk import Edges
 
 
+@stored
 class State(NamedTuple):
     """A state of the chain. Each string has one character a node."""
 
@@ -38,6 +49,7 @@ class State(NamedTuple):
     edges: str
 
 
+@stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Chain:
     """A Markov chain over alignment columns. State 0 is Start, and the last is End, which it never leaves."""
@@ -59,9 +71,6 @@ class Chain:
 
     def __hash__(self) -> int:
         return hash((self.nodes, self.states))
-
-    def __reduce__(self) -> tuple[object, tuple[object, ...]]:
-        return Chain, (self.nodes, self.states, self.transitions)
 
     def __repr__(self) -> str:
         return f"<Chain of {len(self.states)} states over {len(self.nodes)} nodes>"
@@ -87,7 +96,7 @@ def _fates(tree: Tree, edges: Edges) -> tuple[list[dict[str, float]], list[list[
         # So far these cover the node's children, and the parent's cover its siblings to the right.
         fates[node] = {"#" + below: chance for below, chance in fates[node].items()}
         if node:
-            parent, size = tree.parents[node], tree._ends[node] - node
+            parent, size = tree.parents[node], subtree_ends(tree)[node] - node
             contexts[node] = list(fates[parent])
             down = {fate: edges.survives[node] * chance for fate, chance in fates[node].items()}
             down["-".ljust(size, ".")] = edges.dies[node]
@@ -104,7 +113,7 @@ def birth_of(state: State, tree: Tree) -> tuple[int, str]:
     The chain first picks a birth and then, wherever it came from, the residue's fates.
     """
     node = state.column.index("#")
-    return node, state.edges[tree._ends[node] :]
+    return node, state.edges[subtree_ends(tree)[node] :]
 
 
 def chain_over(tree: Tree, model: Model, nodes: Sequence[int] | None = None) -> Chain:
@@ -117,9 +126,9 @@ def chain_over(tree: Tree, model: Model, nodes: Sequence[int] | None = None) -> 
         raise InputError("the ancestral chain is for TKF91; TKF92's fragments are not supported")
     nodes = range(len(tree.parents)) if nodes is None else nodes
     number = {-1: -1} | {node: place for place, node in enumerate(nodes)}
-    lengths = [tree._edge_length(node) for node in nodes]
-    parents, names = [number[tree.parents[node]] for node in nodes], [tree._ids[node] for node in nodes]
-    tree, size, edges = Tree._from_arrays(parents, names, lengths), len(nodes), Edges.of(checked, lengths)
+    lengths = [branch_length(tree, node) for node in nodes]
+    parents, names = [number[tree.parents[node]] for node in nodes], [node_ids(tree)[node] for node in nodes]
+    tree, size, edges = tree_from_parents(parents, names, lengths), len(nodes), Edges.of(checked, lengths)
     count = count_states(tree)
     work = f"a chain of {count:.3g} states over {size} nodes"
     MEMORY.check(count * (8 * count + 3 * size), work, "Use a smaller tree")
@@ -130,7 +139,7 @@ def chain_over(tree: Tree, model: Model, nodes: Sequence[int] | None = None) -> 
     for node, parent in enumerate(parents[1:], 1):
         lefts.append((lefts[parent] + "#").ljust(node, "."))
     states, blocks = [State("*" * size, "#" * size)], {}
-    for node in tree._postorder:
+    for node in postorder(tree):
         for right in contexts[node]:
             blocks[node, right] = slice(len(states), len(states) + len(fates[node]))
             for fate in fates[node]:
@@ -144,9 +153,9 @@ def chain_over(tree: Tree, model: Model, nodes: Sequence[int] | None = None) -> 
     transitions = np.zeros((len(states), len(states)))
     for row, state in zip(transitions, states, strict=True):
         reached = 1.0
-        for node in tree._postorder:
+        for node in postorder(tree):
             if (edge := state.edges[node]) != ".":
-                row[blocks[node, state.edges[tree._ends[node] :]]] = (
+                row[blocks[node, state.edges[subtree_ends(tree)[node] :]]] = (
                     reached * bears[edge][node] * chances[node]
                 )
                 reached *= closes[edge][node]
@@ -160,7 +169,7 @@ def ancestral_chain(tree: Tree, model: Model) -> Chain:
     For two inner nodes it is Table 1 of Hein (2001). The number of states grows exponentially with the
     tree, and one whose matrix would not fit in memory raises `LimitError`.
     """
-    inner = [node for node, children in enumerate(checked_tree(tree)._children) if children]
+    inner = [node for node, children in enumerate(children_of(checked_tree(tree))) if children]
     if not inner:
         raise InputError("a tree of one node has no ancestors")
     return chain_over(tree, model, inner)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Codes, Flags, Floats, Integers
-from .._models.evolution import LinkModel
+from .._models.evolution import LinkModel, classes_of
+from .._models.substitution import spectrum_of
 
 #: Residues whose rows of probabilities are held at once.
 _BATCH = 4096
@@ -36,7 +37,7 @@ class Chemistry:
     """All of a model but its links."""
 
     def __init__(self, model: LinkModel) -> None:
-        classes = np.array([(each.weight, each.extension, each.rate) for each in model._classes])
+        classes = np.array([(each.weight, each.extension, each.rate) for each in classes_of(model)])
         self.weights, self.extensions, rates = classes[classes[:, 0] > 0].T
         self.mean_fragment = float(np.sum(self.weights / (1 - self.extensions)))
         self.freqs = np.array(model.substitution.freqs)
@@ -44,7 +45,7 @@ class Chemistry:
         self._gamma_shape = model.substitution.gamma_shape
         self._lengthens = model.insertion_rate / model.deletion_rate
         # Uniformisation: events come at one pace whatever the letter, and some of them change nothing.
-        generator = model.substitution._spectrum().slope * self.freqs
+        generator = spectrum_of(model.substitution).slope * self.freqs
         self._pace = -generator.diagonal().min() or 1.0
         self._event = np.maximum(np.eye(len(self.freqs)) + generator / self._pace, 0)
 

@@ -8,17 +8,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._alignment.alignment import Alignment
 from .._arrays import Codes, Seed
+from .._data.alignment import Alignment
+from .._data.history import History, spelling
+from .._data.tree import Tree, checked_tree, node_ids, tree_from_preorder
 from .._errors import InputError, number, whole_number
 from .._limits import MEMORY
-from .._models.evolution import TKF91, TKF92, LinkModel, Model, checked_model
+from .._models.evolution import TKF91, TKF92, LinkModel, Model, alphabet_of, checked_model
 from .._random import generator
 from .._sequences.alphabet import INVALID
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequenceLike
-from .._trees.tree import Tree, checked_tree
-from .history import History, spelling
 from .walk import Node, Walk, column_positions
 
 # Preparing costs more than walking a short pair, and callers draw replicates in a loop.
@@ -36,7 +36,7 @@ def simulated_model(model: Model) -> LinkModel:
 
 def pair_tree(t: float) -> Tree:
     """An ancestor a, and its descendant b."""
-    return Tree._from_preorder([-1, 0], ["a", "b"], [None, number("t", t)])
+    return tree_from_preorder([-1, 0], ["a", "b"], [None, number("t", t)])
 
 
 class Simulator:
@@ -52,7 +52,7 @@ class Simulator:
         rna: bool = False,
     ) -> None:
         self._walk = _prepared(checked_tree(tree), simulated_model(model))
-        self.ids, example = tree._ids, ""
+        self.ids, example = node_ids(tree), ""
         self._root: int | Codes | None
         if root is None or isinstance(root, numbers.Number):
             self._root = length = None if root is None else whole_number("root", root)
@@ -60,11 +60,11 @@ class Simulator:
             given = Sequences.one(root, "root")
             self._root, example = self._encoded(given), given.texts[0]
             length = len(self._root)
-        self._letters = spelling(model._alphabet, "U" if rna else example)
+        self._letters = spelling(alphabet_of(model), "U" if rna else example)
         self._walk.check_memory(length, aligned=aligned)
 
     def _encoded(self, given: Sequences) -> Codes:
-        alphabet = self._walk.model._alphabet
+        alphabet = alphabet_of(self._walk.model)
         possible = alphabet.members @ np.array(self._walk.model.substitution.freqs) > 0
         lookup = bytes(code if code == INVALID or possible[code] else INVALID for code in alphabet.lookup)
         return given.encode(alphabet, lookup).codes

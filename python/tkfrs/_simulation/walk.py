@@ -23,10 +23,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Codes, Floats, Integers
+from .._data.tree import Tree, branch_lengths, children_of, postorder
 from .._limits import MEMORY
-from .._models.evolution import LinkModel
+from .._models.evolution import LinkModel, alphabet_of
 from .._models.links import links
-from .._trees.tree import Tree
 from .residues import Chemistry, Residues, choose
 
 #: Bytes for each residue of the sequence in hand, for each residue that is kept, and for each node.
@@ -75,7 +75,7 @@ class Walk:
 
     def __init__(self, tree: Tree, model: LinkModel) -> None:
         self.tree, self.model = tree, model
-        self._lengths = tree._edge_lengths()
+        self._lengths = branch_lengths(tree)
         self._edges = Edges.of(model, self._lengths)
         self._chemistry = Chemistry(model)
 
@@ -103,7 +103,7 @@ class Walk:
         residues = self._root(root, rng)
         born = range(1, len(residues.letters) + 1)
         nodes = [Node(residues.letters, np.arange(1, born.stop), born, np.zeros(len(born), np.int64))]
-        waiting, children = {0: residues}, self.tree._children
+        waiting, children = {0: residues}, children_of(self.tree)
         for child, parent in enumerate(self.tree.parents[1:], 1):
             above = waiting.pop(parent) if child == children[parent][-1] else waiting[parent]
             residues, node = self._down(child, above, nodes[parent].columns, nodes[-1].born.stop, rng)
@@ -130,7 +130,7 @@ class Walk:
             residues.letters[:] = root
             # An ambiguity code becomes one of the residues that it stands for.
             for code in np.unique(root[root >= len(chemistry.freqs)]):
-                weights, sites = self.model._alphabet.members[code] * chemistry.freqs, root == code
+                weights, sites = alphabet_of(self.model).members[code] * chemistry.freqs, root == code
                 residues.letters[sites] = choose(weights, rng.random(np.count_nonzero(sites)))
         return residues
 
@@ -170,7 +170,7 @@ def column_positions(tree: Tree, nodes: Sequence[Node]) -> Integers:
     """
     # How many columns each column heads, itself included, and how far it stands from its anchor.
     widths, positions = np.ones(nodes[-1].born.stop, np.int64), np.full(nodes[-1].born.stop, -1, np.int64)
-    for node in tree._postorder:
+    for node in postorder(tree):
         _, _, born, anchors = nodes[node]
         if born:
             own = widths[born.start : born.stop].copy()

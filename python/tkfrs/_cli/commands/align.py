@@ -12,16 +12,18 @@ from typing import BinaryIO
 import numpy as np
 
 from ..._alignment.aligning import METHODS, alignments
-from ..._alignment.alignment import Alignment
-from ..._alignment.formats import check_row_ids
 from ..._alignment.posterior import posterior
 from ..._alignment.sources import Source
+from ..._data.alignment import Alignment
+from ..._data.alignment_formats import FORMATS, check_row_ids
 from ..._errors import InputError
+from ..._estimation.recipe import recipe_label
 from ..._io.output import open_output
 from ..._io.table import Table, text_column
+from ..._models.evolution import alphabet_of
 from ..._plots.canvas import file_axes, save
 from ..._runtime import running
-from ..._scoring.blocks import Batch
+from ..._sequences.batch import Batch
 from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
 from ..model_flags import given_model_flags, model_from
 from ..options import add_output, add_threads
@@ -34,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "-f",
         "--format",
-        choices=("view", "fasta", "stockholm", "clustal", "tsv"),
+        choices=(*FORMATS, "tsv"),
         default="view",
         help="default: view; tsv has a CIGAR for each pair",
     )
@@ -91,7 +93,7 @@ def _write_texts(stream: BinaryIO, groups: Iterable[list[Alignment]], name: str)
     for group in groups:
         for each in group:
             stream.write((between + each.format(name)).encode())
-            between = "\n" if name in ("view", "clustal") else ""
+            between = FORMATS[name].separator
         stream.flush()
 
 
@@ -105,8 +107,10 @@ def run(args: argparse.Namespace) -> None:
     batch = given.batch(source.encode)
     if axes and len(batch) != 1:
         raise InputError(f"--plot draws one pair, but the input has {len(batch):,}")
-    _check_ids(batch, args.format)
-    confidence = args.method == "mea" or args.format in ("view", "stockholm")
+    confidence = args.method == "mea"
+    if args.format in FORMATS:
+        _check_ids(batch, args.format)
+        confidence |= FORMATS[args.format].shows_confidence
     with (
         running(args.threads, shows_progress(args), len(batch)) as runner,
         open_output(args.output) as stream,
@@ -114,7 +118,9 @@ def run(args: argparse.Namespace) -> None:
         groups: Iterator[list[Alignment]] = alignments(source, batch, args.method, confidence, runner)
         # Nothing is written until the first pairs have been accepted.
         first = list(itertools.islice(groups, 1))
-        announce(args, source.model._alphabet, source.recipe._label() if source.recipe else source.model)
+        announce(
+            args, alphabet_of(source.model), recipe_label(source.recipe) if source.recipe else source.model
+        )
         if args.format == "tsv":
             _write_table(stream, itertools.chain(first, groups), confidence)
         else:

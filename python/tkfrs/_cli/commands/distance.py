@@ -6,24 +6,27 @@ A pair with no evidence of common descent is "saturated", and gets the distance 
 import argparse
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..._alignment.formats import check_ids
 from ..._errors import InputError
-from ..._estimation.distances import DISTANCE_FORMATS, DISTANCE_HEADER, Distances, distance_blocks
-from ..._estimation.summary import STATUSES
+from ..._estimation.distances import gathered_distances
+from ..._estimation.recipe import encode_for, recipe_label
+from ..._estimation.schedule import DistanceWork, fitted_blocks
+from ..._estimation.summary import STATUSES, status_names
+from ..._io.distance_formats import DISTANCE_FORMATS, DistanceTable
 from ..._io.output import open_output
-from ..._io.table import Table, names
+from ..._models.evolution import alphabet_of
 from ..._pipeline.work import Arrays
-from ..._scoring.blocks import Block
+from ..._sequences.batch import Block
 from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
 from ..options import add_output, add_threads, add_tolerance, say
 from ..pipeline_flags import add_pipeline_flags, executor_from
 from ..recipe_flags import add_recipe_flags, recipe_from
 
-_BY_SUFFIX = {".npy": "npy", ".phy": "phylip", ".phylip": "phylip"}
+_BY_SUFFIX = {suffix: name for name, form in DISTANCE_FORMATS.items() for suffix in form.suffixes}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -55,25 +58,23 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{form} holds a square matrix, so it needs one file; two can be written as tsv")
     given = PairInput.read(args)
     recipe = recipe_from(args, given.alphabet)
-    batch, counts = given.batch(recipe._encode), Counter[str]()
-    if form == "phylip":
-        check_ids(batch.queries.plain.names(), "PHYLIP", keys=True)
+    batch, counts = given.batch(partial(encode_for, recipe)), Counter[str]()
+    DISTANCE_FORMATS[form].check(batch.queries.plain.names())
+    work = DistanceWork.of(recipe, args.shared, args.tolerance)
     options = {"threads": args.threads, "progress": shows_progress(args), "run_directory": args.run_directory}
     with (
         open_output(args.output) as stream,
         executor_from(args) as executor,
-        distance_blocks(recipe, batch, args.shared, args.tolerance, executor=executor, **options) as blocks,
+        fitted_blocks(work, batch, executor=executor, **options) as blocks,
     ):
-        announce(args, recipe.model._alphabet, recipe._label())
+        announce(args, alphabet_of(recipe.model), recipe_label(recipe))
         if form == "tsv":
-            table = Table(stream, DISTANCE_HEADER)
-            ids = [names(each.plain.names()) for each in (batch.queries, batch.targets)]
+            table = DistanceTable(stream, batch.queries.plain.names(), batch.targets.plain.names())
             for block, arrays in _counted(blocks, counts):
-                pairs = zip(ids, batch.pairs(block), strict=True)
-                statuses = names(STATUSES), arrays["status"].astype(np.int64)
-                table.write([*pairs, arrays["distance"], arrays["standard_error"], statuses])
+                statuses = status_names(arrays["status"])
+                table.write(batch.pairs(block), arrays["distance"], arrays["standard_error"], statuses)
         else:
-            Distances._from_blocks(recipe, batch, _counted(blocks, counts))._write(stream, form)
+            DISTANCE_FORMATS[form].write(stream, gathered_distances(recipe, batch, _counted(blocks, counts)))
     for status, meaning in (
         ("saturated", "saturated, and have the distance 10"),
         ("not_converged", "not converged"),

@@ -5,22 +5,21 @@ Writes one row a pair: each estimate, its standard error (NAME_se), the log-like
 
 import argparse
 import contextlib
-import warnings
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from ..._errors import InputError, checked_tolerance
-from ..._estimation.fitting import fit_all, shared_names
-from ..._estimation.objective import Problem, space_of, typical_model
+from ..._errors import InputError
 from ..._estimation.peaks import METHODS
+from ..._estimation.recipe import encode_for, recipe_label
+from ..._estimation.reports import TypicalModel, estimate_names, free_count, likelihood_surface
+from ..._estimation.schedule import FitWork, fitted_blocks
+from ..._estimation.summary import status_names
 from ..._io.model_file import model_to_json
 from ..._io.output import open_output
 from ..._io.table import Table, names, text_column
+from ..._models.evolution import alphabet_of
 from ..._plots.canvas import file_axes, save
 from ..._plots.surface import plot_surface
-from ..._runtime import running
-from ..._sequences.pairs import Pairs
 from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
 from ..options import add_output, add_threads, add_tolerance
 from ..recipe_flags import add_recipe_flags, recipe_from
@@ -52,45 +51,36 @@ def run(args: argparse.Namespace) -> None:
     files = [Path(name).resolve() for name in (args.output or "-", args.save_model, args.plot) if name]
     if len(set(files)) < len(files):
         raise InputError("the table, --save-model and --plot need different files")
-    tolerance = checked_tolerance(args.tolerance)
     given = PairInput.read(args)
     recipe = recipe_from(args, given.alphabet)
-    shared, batch = shared_names(recipe, args.shared), given.batch(recipe._encode)
+    work = FitWork.of(recipe, args.shared, args.tolerance, args.method)
+    batch = given.batch(partial(encode_for, recipe))
     if (axes and len(batch) != 1) or (args.save_model and not len(batch)):
         raise InputError(
             f"--plot needs one pair and --save-model at least one, but the input has {len(batch):,}"
         )
-    space = space_of(recipe, Pairs(batch.queries, batch.targets, *np.zeros((2, 0), np.int64)))
-    if axes and len(space.coordinates) < 2:
+    if axes and free_count(recipe, batch) < 2:
         raise InputError("--plot needs two free parameters")
-    estimated = list(space.estimates(np.zeros((0, len(space.coordinates))), np.zeros(0, np.int64)))
-    header = [
-        "query",
-        "target",
-        *(name + end for name in estimated for end in ("", "_se")),
-        "log_likelihood",
-        "status",
-    ]
-    queries, targets = names(batch.queries.plain.names()), names(batch.targets.plain.names())
-    points = []
+    numbers = [name + end for name in estimate_names(recipe, batch) for end in ("", "_se")]
+    numbers.append("log_likelihood")
+    ids = names(batch.queries.plain.names()), names(batch.targets.plain.names())
+    typical = TypicalModel(recipe, batch)
     with contextlib.ExitStack() as stack:
         model_stream = args.save_model and stack.enter_context(open_output(args.save_model))
-        runner = stack.enter_context(running(args.threads, shows_progress(args), len(batch)))
-        table = Table(stack.enter_context(open_output(args.output)), header)
-        announce(args, recipe.model._alphabet, recipe._label())
-        for block in [batch.whole] if shared else batch.blocks(2**12, 4e8 * runner.threads):
-            pairs = Pairs.of(batch, block)
-            fits = fit_all(Problem(recipe, pairs, args.method, tolerance), shared, runner)
-            numbers = [each[name] for name in estimated for each in (fits.estimates, fits.standard_errors)]
-            ids = (queries, pairs.first_places), (targets, pairs.second_places)
-            table.write([*ids, *numbers, fits.log_likelihood, text_column(fits.status.tolist())])
+        stream = stack.enter_context(open_output(args.output))
+        blocks = stack.enter_context(
+            fitted_blocks(work, batch, threads=args.threads, progress=shows_progress(args))
+        )
+        table = Table(stream, ["query", "target", *numbers, "status"])
+        announce(args, alphabet_of(recipe.model), recipe_label(recipe))
+        for block, arrays in blocks:
+            status = text_column(status_names(arrays["status"]).tolist())
+            table.write(
+                [*zip(ids, batch.pairs(block), strict=True), *map(arrays.__getitem__, numbers), status]
+            )
             if model_stream:
-                points.append(fits._points[fits.status != "saturated"])
+                typical.add(block, arrays)
         if model_stream:
-            if not len(related := np.concatenate(points)):
-                warnings.warn("every pair is saturated, so the saved model says little", stacklevel=1)
-            alone = len(batch) == 1 or not len(related)
-            model = fits.model[0] if alone else typical_model(recipe, batch, related)
-            model_stream.write(model_to_json(model).encode())
+            model_stream.write(model_to_json(typical.model()).encode())
     if axes:
-        save(plot_surface(fits[0], axes).figure, args.plot)
+        save(plot_surface(likelihood_surface(work, batch, arrays), axes).figure, args.plot)

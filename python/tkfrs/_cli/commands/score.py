@@ -19,11 +19,11 @@ from ..._pipeline.run import run_blocks
 from ..._pipeline.streams import streamed_progress
 from ..._pipeline.work import Arrays
 from ..._runtime import thread_count
-from ..._scoring.blocks import Batch
 from ..._scoring.rows import Best, scored_rows, selected
 from ..._scoring.search import checked_choice
 from ..._scoring.strands import STRANDS, check_strand
 from ..._scoring.weights import Scoring
+from ..._sequences.batch import Batch
 from ..inputs import add_pair_inputs, announce, shows_progress
 from ..model_flags import add_model_flags, model_from
 from ..options import add_output, add_threads, add_tolerance

@@ -12,8 +12,9 @@ import secrets
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..._alignment.alignment import Alignment
-from ..._alignment.formats import FORMATS, check_ids, fasta_record
+from ..._data.alignment import Alignment
+from ..._data.alignment_formats import FORMATS, check_ids, fasta_record
+from ..._data.tree import leaves_of, node_ids
 from ..._errors import InputError, number, whole_number
 from ..._io.output import open_output
 from ..._io.sequences import iter_sequences
@@ -69,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
     if args.tree is None:
         trees = [pair_tree(number("--time", args.time))]
     else:
-        trees = read_tree_file(args.tree, args.time, lambda tree: check_ids(tree._ids, "FASTA"))
+        trees = read_tree_file(args.tree, args.time, lambda tree: check_ids(node_ids(tree), "FASTA"))
     aligned, rna = args.alignment is not None, args.alphabet == "rna"
     simulators = [
         Simulator(tree, model, root if given is None else given, aligned=aligned, rna=rna) for tree in trees
@@ -86,11 +87,11 @@ def run(args: argparse.Namespace) -> None:
             tree, simulator = trees[index // replicates], simulators[index // replicates]
             shown: Sequence[int] = range(len(tree.parents))
             if args.tree is not None and not args.ancestors:
-                shown = tree._leaves
+                shown = leaves_of(tree)
             suffix = f"_{index + 1}" if len(trees) * replicates > 1 else ""
             ids, nodes = [simulator.ids[node] + suffix for node in shown], simulator.draw(rng)
             if alignments:
                 truth = Alignment(simulator.rows(nodes, [nodes[node] for node in shown]), ids)
-                alignments.writelines(map(str.encode, FORMATS[args.format or "fasta"](truth)))
+                alignments.writelines(map(str.encode, FORMATS[args.format or "fasta"].write(truth)))
             for name, node in zip(ids, shown, strict=True):
                 sequences.write(fasta_record(name, simulator.sequence(nodes[node])).encode())

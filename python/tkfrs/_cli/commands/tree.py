@@ -12,26 +12,26 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
-from ..._alignment.alignment import Alignment
-from ..._alignment.formats import FORMATS
+from ..._data.alignment import Alignment
+from ..._data.alignment_formats import FORMATS
+from ..._data.tree import Tree, node_ids, relabeled, tree_from_preorder
 from ..._errors import InputError, LimitError
 from ..._estimation.distances import distances
-from ..._estimation.recipe import RECIPES, Recipe
+from ..._estimation.recipe import RECIPES, Recipe, recipe_label
 from ..._io.model_file import model_to_json
 from ..._io.output import open_output
 from ..._io.text import source_name
-from ..._models.evolution import Model
+from ..._models.evolution import Model, alphabet_of
+from ..._phylogeny.band import Approximate, BandOption, checked_band
+from ..._phylogeny.family import check_names, named_sequences, tree_model
+from ..._phylogeny.fitting import TreeFit, fitted_tree
+from ..._phylogeny.likelihood import tree_log_likelihood
+from ..._phylogeny.neighbors import neighbor_joining
+from ..._phylogeny.reconstruct import check_reconstructible, reconstruct
 from ..._plots.canvas import file_axes, save
 from ..._plots.tree import plot_tree
 from ..._sequences.alphabet import Alphabet, choose_alphabet
 from ..._sequences.encoding import Sequences
-from ..._trees.band import Approximate, BandOption, checked_band
-from ..._trees.family import check_names, named_sequences, tree_model
-from ..._trees.fitting import TreeFit, fitted_tree
-from ..._trees.likelihood import tree_log_likelihood
-from ..._trees.neighbors import neighbor_joining
-from ..._trees.reconstruct import check_reconstructible, reconstruct
-from ..._trees.tree import Tree
 from ..inputs import announce, read_file, shows_progress
 from ..model_flags import add_model_flags, model_from
 from ..options import add_output, add_threads, say
@@ -149,11 +149,11 @@ def _trees(args: argparse.Namespace, given: Sequences) -> list[Tree]:
 def _check_reconstruction(args: argparse.Namespace, given: Sequences, tree: Tree | None) -> None:
     """Refuse before the fit what could not be reconstructed or written after it."""
     # Of all trees, a star is the least work.
-    tree = tree or Tree._from_preorder(
+    tree = tree or tree_from_preorder(
         [-1] + [0] * len(given), ["", *given.names()], [None] * (len(given) + 1)
     )
     check_reconstructible(tree)
-    Alignment([""] * len(tree._ids), tree._ids).format(args.format or "fasta")
+    Alignment([""] * len(node_ids(tree)), node_ids(tree)).format(args.format or "fasta")
 
 
 def _recipe(args: argparse.Namespace, alphabet: Alphabet, default: str) -> Recipe:
@@ -172,7 +172,7 @@ def _shown(value: float) -> str:
 
 
 def _evaluated(args: argparse.Namespace, given: Sequences, trees: list[Tree], model: Model) -> _Outcome:
-    announce(args, model._alphabet, f"joint likelihood of the given trees; {tree_model(model)}")
+    announce(args, alphabet_of(model), f"joint likelihood of the given trees; {tree_model(model)}")
     values = [
         tree_log_likelihood(tree, _named(given), model, band=args.band, threads=args.threads)
         for tree in trees
@@ -189,7 +189,7 @@ def _joint(args: argparse.Namespace, given: Sequences, tree: Tree | None, recipe
         return "as asked"
     if chooses and len(given) > _MOST_JOINT:
         return f"as {len(given):,} sequences are too many for the joint likelihood"
-    if chooses and given.encode(recipe.model._alphabet).longest > _LONGEST_JOINT:
+    if chooses and given.encode(alphabet_of(recipe.model)).longest > _LONGEST_JOINT:
         return too_much
     try:
         tree_model(recipe.model)
@@ -204,7 +204,9 @@ def _joint(args: argparse.Namespace, given: Sequences, tree: Tree | None, recipe
 
 
 def _joined(args: argparse.Namespace, given: Sequences, recipe: Recipe, reason: str) -> _Outcome:
-    announce(args, recipe.model._alphabet, f"neighbour joining, {reason}; distances by {recipe._label()}")
+    announce(
+        args, alphabet_of(recipe.model), f"neighbour joining, {reason}; distances by {recipe_label(recipe)}"
+    )
     found = distances(_named(given), recipe, threads=args.threads, progress=shows_progress(args))
     for status in _WARNINGS:
         if count := int((found.status == status).sum()) // 2:
@@ -218,7 +220,7 @@ def _fitted(args: argparse.Namespace, given: Sequences, tree: Tree | None, alpha
         return _joined(args, given, _recipe(args, alphabet, "trained-1"), fit)
     lead = f"; next topology {fit.alternatives[0].shortfall:.2f} lower" if fit.alternatives else ""
     summary = f"{_shown(fit.log_likelihood)}; deletion rate {fit.model.deletion_rate:.4g}{lead}"
-    announce(args, fit.model._alphabet, f"joint likelihood, {recipe._label()}; {summary}")
+    announce(args, alphabet_of(fit.model), f"joint likelihood, {recipe_label(recipe)}; {summary}")
     if fit.status in _WARNINGS:
         say(f"warning: {_WARNINGS[fit.status]}")
     return _Outcome(fit.tree, fit.model, _shown(fit.log_likelihood))
@@ -235,7 +237,7 @@ def run(args: argparse.Namespace) -> None:
         # Trees come in substitutions per site.
         args.substitution_rate = 1.0
     model = model_from(args, alphabet)
-    given.encode(model._alphabet)
+    given.encode(alphabet_of(model))
     if args.reconstruction is not None:
         _check_reconstruction(args, given, first)
 
@@ -250,7 +252,7 @@ def run(args: argparse.Namespace) -> None:
         )
         if alignment:
             # The names of the ancestors tie the tree to the alignment.
-            tree = tree._replace(names=tree._ids)
+            tree = relabeled(tree, names=node_ids(tree))
             best = reconstruct(tree, _named(given), model, band=args.band, threads=args.threads).best
             alignment.write(best.alignment.format(args.format or "fasta").encode())
         if model_file:

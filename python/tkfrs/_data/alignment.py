@@ -1,0 +1,217 @@
+"""An alignment of two or more sequences, with what is known of its probability."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Flags, Floats, Integers, frozen
+from .._errors import InputError, one_of
+from .._models.evolution import Model, checked_model
+from .._pickling import stored
+from .._sequences.record import SequencesLike, unpack_all
+from .alignment_formats import FORMATS
+
+_KINDS: dict[str, Literal["insertion", "deletion"]] = {"I": "insertion", "D": "deletion"}
+_RUNS = re.compile("M+|I+|D+")
+
+
+class Gap(NamedTuple):
+    """A run of columns in which only b has residues (an insertion) or only a has (a deletion)."""
+
+    kind: Literal["insertion", "deletion"]
+    #: How many residues of a come before it.
+    position: int
+    length: int
+    #: How many residues of b come before it.
+    position_in_b: int
+    #: Its first column, from 0.
+    column: int
+
+
+def _checked_ids(ids: Iterable[str], count: int) -> tuple[str, ...]:
+    result = tuple(ids) if isinstance(ids, Iterable) and not isinstance(ids, str) else ()
+    if len(result) != count or not all(isinstance(name, str) for name in result):
+        raise InputError(f"ids must be {count} strings, one for each row")
+    return result
+
+
+def _checked_confidence(confidence: ArrayLike, columns: int) -> Floats:
+    wanted = f"confidence must be {columns} probabilities, one for each column"
+    try:
+        values = np.array(confidence, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(wanted) from None
+    if values.shape != (columns,):
+        raise InputError(wanted)
+    if columns and not (values.min() >= 0 and values.max() <= 1):
+        # Rounding may carry a sum of probabilities just out of range.
+        if not np.all(np.abs(values - 0.5) < 0.5 + 1e-6):
+            raise InputError(wanted)
+        values = values.clip(0, 1)
+    return frozen(values)
+
+
+def _checked_logarithm(name: str, value: float | None) -> float | None:
+    if value is not None and (not isinstance(value, float | numbers.Real) or math.isnan(value)):
+        raise InputError(f"{name} must be a number or None, not {value!r}")
+    return None if value is None else float(value)
+
+
+def _without_gaps(row: str) -> str:
+    # str.replace slows down with each gap, and the rows of a large family are mostly gaps.
+    return row.encode().translate(None, b"-").decode() if row.isascii() else row.replace("-", "")
+
+
+@stored
+@dataclass(frozen=True, slots=True, init=False, repr=False, eq=False)
+class Alignment:
+    """Rows of equal length, in which "-" is a gap. In a pair, the first row is a, the reference.
+
+    `rows` are sequences, a mapping from id to sequence, or a Biopython or scikit-bio alignment; "." and
+    "~" are also read as gaps. Without `ids`, a row keeps its own id, or else is named seq1, seq2 and so on.
+    """
+
+    rows: tuple[str, ...]
+    ids: tuple[str, ...]
+    #: The posterior probability of each column.
+    confidence: Floats | None
+    #: The logarithm of the probability of the sequences together with this alignment.
+    log_likelihood: float | None
+    #: The logarithm of the probability of this alignment, given the sequences.
+    log_posterior: float | None
+    #: The model that made the alignment, and the name of the recipe that fitted the model.
+    model: Model | None
+    recipe: str | None
+
+    def __init__(
+        self,
+        rows: SequencesLike,
+        ids: Iterable[str] | None = None,
+        *,
+        confidence: ArrayLike | None = None,
+        log_likelihood: float | None = None,
+        log_posterior: float | None = None,
+        model: Model | None = None,
+        recipe: str | None = None,
+    ) -> None:
+        if type(rows) in (tuple, list) and not isinstance(rows, Mapping) and set(map(type, rows)) == {str}:
+            texts = list(rows)
+            names: list[str | None] = [None] * len(texts)
+        else:
+            names, texts = unpack_all(rows, "rows")
+        if not texts:
+            raise InputError("an alignment needs at least one row")
+        if ids is None:
+            ids = [f"seq{number}" if name is None else name for number, name in enumerate(names, 1)]
+        ids, columns = _checked_ids(ids, len(texts)), len(texts[0])
+        for index, text in enumerate(texts):
+            if len(text) != columns:
+                raise InputError(
+                    f"row {index + 1} ({ids[index]!r}) has {len(text)} columns, and row 1 has {columns}"
+                )
+            if "." in text or "~" in text:
+                texts[index] = text.replace(".", "-").replace("~", "-")
+        assign = object.__setattr__
+        assign(self, "rows", tuple(texts))
+        assign(self, "ids", ids)
+        assign(self, "confidence", None if confidence is None else _checked_confidence(confidence, columns))
+        assign(self, "log_likelihood", _checked_logarithm("log_likelihood", log_likelihood))
+        assign(self, "log_posterior", _checked_logarithm("log_posterior", log_posterior))
+        assign(self, "model", None if model is None else checked_model(model))
+        assign(self, "recipe", recipe)
+
+    @property
+    def sequences(self) -> tuple[str, ...]:
+        """The rows without their gaps."""
+        return tuple(map(_without_gaps, self.rows))
+
+    @property
+    def cigar(self) -> str:
+        """A pair as runs of M (both), I (b only) and D (a only). Columns of two gaps are left out."""
+        moves = pair_moves(self, "cigar").replace("-", "")
+        return "".join(f"{len(run)}{run[0]}" for run in _RUNS.findall(moves))
+
+    @property
+    def coordinates(self) -> Integers:
+        """As Biopython's: for each row, its residues so far wherever the pattern of gaps changes."""
+        changes = np.zeros(len(self.rows[0]) + 1, dtype=bool)
+        for present in map(_present, self.rows):
+            changes[1:-1] |= present[1:] != present[:-1]
+        changes[[0, -1]] = True
+        counts = np.array([np.append(0, _present(row).cumsum())[changes] for row in self.rows], np.int64)
+        # A column of gaps alone makes no step.
+        result: Integers = counts[:, np.append(True, np.diff(counts).any(axis=0))]
+        return result
+
+    def gaps(self) -> list[Gap]:
+        """The insertions and deletions of a pair, from left to right."""
+        gaps, in_a, in_b = [], 0, 0
+        for run in _RUNS.finditer(pair_moves(self, "gaps")):
+            move, length = run[0][0], len(run[0])
+            if move != "M":
+                gaps.append(Gap(_KINDS[move], in_a, length, in_b, run.start()))
+            in_a += length * (move != "I")
+            in_b += length * (move != "D")
+        return gaps
+
+    def format(self, name: str) -> str:
+        """The text of a file: "fasta", "stockholm", "clustal", or "view" for people."""
+        return "".join(FORMATS[one_of("format", name, FORMATS)].write(self))
+
+    def to_biopython(self) -> Any:
+        """A `Bio.Align.Alignment` of `SeqRecord`s."""
+        try:
+            from Bio import Align, Seq, SeqRecord
+        except ImportError as error:
+            raise ImportError("to_biopython needs Biopython: pip install biopython") from error
+        pairs = zip(self.ids, self.sequences, strict=True)
+        records = [SeqRecord.SeqRecord(Seq.Seq(text), name, description="") for name, text in pairs]
+        return Align.Alignment(records, self.coordinates)
+
+    def _known(self) -> dict[str, Any]:
+        names = ("log_likelihood", "log_posterior", "model", "recipe")
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Alignment):
+            return NotImplemented
+        if (self.rows, self.ids, self._known()) != (other.rows, other.ids, other._known()):
+            return False
+        if self.confidence is None or other.confidence is None:
+            return self.confidence is other.confidence
+        return np.array_equal(self.confidence, other.confidence)
+
+    def __hash__(self) -> int:
+        return hash((self.rows, self.ids))
+
+    def __str__(self) -> str:
+        return self.format("view")
+
+    def __repr__(self) -> str:
+        columns = len(self.rows[0])
+        small = len(self.rows) <= 4 and columns <= 80
+        rows = repr(self.rows) if small else f"<{len(self.rows)} rows of {columns} columns>"
+        ids = repr(self.ids) if len(self.ids) <= 4 else f"({self.ids[0]!r}, ..., {self.ids[-1]!r})"
+        known = "".join(f", {name}={value!r}" for name, value in self._known().items() if name != "model")
+        return f"Alignment({rows}, ids={ids}{known})"
+
+
+def _present(row: str) -> Flags:
+    present: Flags = np.frombuffer(row.encode("ascii", "replace"), np.uint8) != ord("-")
+    return present
+
+
+def pair_moves(alignment: Alignment, purpose: str) -> str:
+    """One letter a column of a pair: M, I, D, or "-" for two gaps."""
+    if len(alignment.rows) != 2:
+        raise InputError(f"{purpose} needs an alignment of two rows, not {len(alignment.rows)}")
+    a, b = map(_present, alignment.rows)
+    return bytes(np.frombuffer(b"-IDM", np.uint8)[2 * a + b]).decode()

@@ -1,0 +1,118 @@
+"""Fitting as work for the pipeline, one block of pairs at a time."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+from .._errors import InputError, checked_tolerance
+from .._io.model_file import model_fields
+from .._models.evolution import alphabet_of
+from .._pipeline.run import run_blocks
+from .._pipeline.work import Arrays, Work
+from .._runtime import Runner, running
+from .._sequences.batch import Batch, Block
+from .._sequences.pairs import Pairs
+from .fitting import fit_all, shared_names
+from .objective import Problem
+from .recipe import Recipe
+from .results import Fits, points_of
+from .summary import status_codes
+
+
+def _described(prior: object) -> str:
+    """Words for a prior that are the same in another process, and another release."""
+    name = getattr(prior, "__qualname__", None)
+    words = repr(prior) if name is None else f"{prior.__module__}.{name}"
+    if "<" in words:
+        raise InputError(
+            f"a run directory needs a prior that is a named function or a dataclass, not {words}"
+        )
+    return words
+
+
+@dataclass(frozen=True)
+class _Fitting(Work):
+    recipe: Recipe
+    shared: tuple[str, ...]
+    tolerance: float | None
+    method: str = "sum"
+
+    block_pairs = 2**13
+    bytes_a_pair = 4000
+    block_cells = 4e8
+
+    @classmethod
+    def of(cls, recipe: Recipe, shared: Iterable[str], tolerance: float | None, method: str = "sum") -> Self:
+        """From a user's arguments, which are checked."""
+        return cls(recipe, shared_names(recipe, shared), checked_tolerance(tolerance), method)
+
+    def _settings(self) -> dict[str, object]:
+        recipe = self.recipe
+        if recipe.name:
+            alphabet = alphabet_of(recipe.model).name
+            return {"tolerance": self.tolerance, "recipe": recipe.name, "alphabet": alphabet}
+        return {
+            "tolerance": self.tolerance,
+            "model": model_fields(recipe.model),
+            "free": list(recipe.free),
+            "tied": list(recipe.tied),
+            "prior": _described(recipe.prior),
+        }
+
+    def _fits(self, batch: Batch, runner: Runner) -> Fits:
+        return fit_all(
+            Problem(self.recipe, Pairs.of(batch), self.method, self.tolerance), self.shared, runner
+        )
+
+
+class DistanceWork(_Fitting):
+    """Gives "distance", "standard_error" and "status", which is a place in `STATUSES`."""
+
+    def settings(self) -> dict[str, object]:
+        return {"work": "distances", **self._settings()}
+
+    def __call__(self, batch: Batch, runner: Runner) -> Arrays:
+        fits = self._fits(batch, runner)
+        return {
+            "distance": fits.estimates["distance"],
+            "standard_error": fits.standard_errors["distance"],
+            "status": status_codes(fits.status),
+        }
+
+
+class FitWork(_Fitting):
+    """Gives each estimate and its NAME_se, "log_likelihood", "status" and the optimiser's "point"."""
+
+    block_pairs = 2**12
+
+    def settings(self) -> dict[str, object]:
+        return {"work": "fit", "method": self.method, **self._settings()}
+
+    def __call__(self, batch: Batch, runner: Runner) -> Arrays:
+        fits = self._fits(batch, runner)
+        return {
+            **fits.estimates,
+            **{f"{name}_se": errors for name, errors in fits.standard_errors.items()},
+            "log_likelihood": fits.log_likelihood,
+            "status": status_codes(fits.status),
+            "point": points_of(fits),
+        }
+
+
+@contextlib.contextmanager
+def fitted_blocks(work: _Fitting, batch: Batch, **options: Any) -> Iterator[Iterator[tuple[Block, Arrays]]]:
+    """As `run_blocks`, with its options. Shared parameters make all pairs one block."""
+    if not work.shared:
+        with run_blocks(work, batch, **options) as blocks:
+            yield blocks
+        return
+    if options.get("executor") is not None or options.get("run_directory") is not None:
+        raise InputError(
+            "shared parameters tie all pairs together, so they cannot go with a cluster or a run directory: "
+            "estimate them on a sample of pairs, and fix them in a recipe"
+        )
+    with running(options["threads"], options["progress"], len(batch)) as runner:
+        yield iter([(batch.whole, work(batch, runner))])

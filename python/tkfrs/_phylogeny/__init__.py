@@ -1,0 +1,1 @@
+"""Building trees, and the likelihood of unaligned sequences on them."""

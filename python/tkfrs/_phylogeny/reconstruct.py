@@ -1,0 +1,123 @@
+"""The public reconstruction of a family's alignment and ancestors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from .._arrays import Seed
+from .._data.alignment import Alignment
+from .._data.history import History
+from .._data.tree import Tree, checked_tree, leaves_of
+from .._errors import InputError, whole_number
+from .._limits import MEMORY
+from .._models.evolution import TKF91, Model
+from .._pickling import stored
+from .._random import generator
+from .._sequences.record import SequencesLike
+from .._simulation.chain import chain_over, count_states
+from .band import BandOption, Bands, checked_band, is_impossible
+from .family import Family, named_sequences, tree_model
+from .histories import Histories
+
+#: Of a band, only the cells with at least this posterior probability are followed.
+_LEAST = 1e-8
+#: The chain's matrix, and those that are made from it, take so many bytes for each pair of states.
+_BYTES_A_PAIR = 48
+
+
+def check_reconstructible(tree: Tree) -> None:
+    if len(leaves_of(tree)) < 2:
+        raise InputError("a reconstruction needs at least two sequences")
+    states = count_states(tree)
+    work = f"a reconstruction on {len(leaves_of(tree)):,} leaves"
+    MEMORY.check(_BYTES_A_PAIR * states * states, work, "Use fewer sequences")
+
+
+class _Posterior:
+    """The cells and the chain that a family's histories go through."""
+
+    def __init__(self, tree: Tree, family: Family, model: TKF91, band: BandOption) -> None:
+        check_reconstructible(tree)
+        branches = family.branches(tree, model)
+        if is_impossible(family, branches):
+            raise InputError("no history is possible: leaves that differ are joined by branches of length 0")
+        bands = Bands(family, branches)
+        if band is None:
+            self.graph = bands.probable(bands.whole(), 0)
+            self.log_likelihood = family.exact_log_likelihood(branches)
+        else:
+            cells, self.log_likelihood = bands.chosen(band)
+            self.graph = bands.probable(cells, _LEAST)
+        self._given = (tree, family, model, chain_over(tree, model))
+
+    def histories(self, *, best: bool) -> Histories:
+        histories = Histories(*self._given, self.graph, best=best)
+        if histories.log_probability == float("-inf"):
+            raise InputError("the band holds no history, or the branches are too short for one to be found")
+        return histories
+
+
+@stored
+@dataclass(frozen=True, repr=False)
+class Reconstruction:
+    """The posterior distribution of a family's history, from `reconstruct`."""
+
+    #: The most probable history: alignment and ancestral residues together. Its alignment has the
+    #: `log_likelihood` and `log_posterior` of that history.
+    best: History
+    model: TKF91
+    #: Of the sequences, over all histories. From a band it is an `Approximate`.
+    log_likelihood: float
+    _band: BandOption
+    _threads: int | None = field(compare=False)
+
+    @cached_property
+    def _posterior(self) -> _Posterior:
+        tree = self.best.tree
+        leaves = dict(zip(tree.leaf_names, self.best.leaves, strict=True))
+        family = Family.of(named_sequences(leaves), self.model, self._threads, tree)
+        return _Posterior(tree, family, self.model, self._band)
+
+    @cached_property
+    def _sampler(self) -> Histories:
+        return self._posterior.histories(best=False)
+
+    def sample(self, k: int, seed: Seed = None) -> list[History]:
+        """`k` independent histories from the posterior."""
+        count, rng, rows = whole_number("k", k), generator(seed), self.best.alignment.rows
+        MEMORY.check(count * len(rows) * (len(rows[0]) + 100), f"a sample of {count:,} histories")
+        return [History(self.best.tree, each) for each in self._sampler.alignments(count, rng)]
+
+    def __repr__(self) -> str:
+        return f"<Reconstruction with log-likelihood {self.log_likelihood:.4f}; best: {self.best!r}>"
+
+
+def reconstruct(
+    tree: Tree,
+    sequences: SequencesLike,
+    model: Model,
+    *,
+    band: BandOption = "auto",
+    threads: int | None = None,
+) -> Reconstruction:
+    """The multiple alignment of `sequences` and their ancestors at the inner nodes of `tree`.
+
+    The arguments are those of `tree_log_likelihood`. The result has the most probable history, and
+    draws others from the posterior.
+    """
+    tree, model, band = checked_tree(tree), tree_model(model), checked_band(band)
+    family = Family.of(named_sequences(sequences), model, threads, tree)
+    posterior = _Posterior(tree, family, model, band)
+    histories = posterior.histories(best=True)
+    found, joint = next(histories.alignments(1, generator(0))), histories.log_probability
+    best = Alignment(
+        found.rows,
+        found.ids,
+        log_likelihood=joint,
+        log_posterior=min(joint - posterior.log_likelihood, 0.0),
+        model=model,
+    )
+    result = Reconstruction(History(tree, best), model, posterior.log_likelihood, band, threads)
+    vars(result)["_posterior"] = posterior
+    return result

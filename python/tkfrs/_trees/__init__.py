@@ -1,1 +1,0 @@
-"""Trees, and the likelihood of unaligned sequences on them."""
