@@ -10,7 +10,17 @@ NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 
 class InputError(ValueError):
-    """A sequence, file, tree or parameter that cannot be used. The message names the cause."""
+    """A sequence, file, tree or parameter that cannot be used.
+
+    It is a `ValueError`. The message names the cause and, where there is one, the file, record and
+    position.
+
+    Examples
+    --------
+    >>> tkfrs.log_likelihood("ACGT", "AC!T", tkfrs.TKF91(0.049, 0.05))
+    Traceback (most recent call last):
+    tkfrs.InputError: sequence 'b', position 3: '!' is not a nucleotide code
+    """
 
 
 class ImpossiblePairError(InputError):
@@ -18,7 +28,16 @@ class ImpossiblePairError(InputError):
 
 
 class LimitError(RuntimeError):
-    """Work that would pass a limit. The message says what is needed and how to allow it."""
+    """Work that would pass a limit on cells, memory or the size of a record.
+
+    It is a `RuntimeError`. The message says what is needed, and which environment variable allows it.
+
+    Examples
+    --------
+    >>> tkfrs.log_likelihood("A" * 4_000_000, "C" * 4_000_000, tkfrs.TKF91(0.049, 0.05))
+    Traceback (most recent call last):
+    tkfrs.LimitError: ... needs 1.6e+13 cells, and the limit is 1e+13 cells. ...
+    """
 
 
 def number(name: str, value: object, *, above_zero: bool = False, below: float = math.inf) -> float:

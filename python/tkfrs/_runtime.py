@@ -22,9 +22,24 @@ _MOST_THREADS = 512
 
 
 def backend() -> str:
-    """The instruction set in use: "avx512", "avx2", "neon", "baseline", or "reference" for log space.
+    """The instruction set that the kernels use.
 
     It is the fastest that the CPU has, unless the environment variable TKFRS_BACKEND names another.
+
+    Returns
+    -------
+    str
+        "avx512", "avx2", "neon", "baseline", or "reference" for the plain code in log space.
+
+    Raises
+    ------
+    InputError
+        If TKFRS_BACKEND names one that this CPU cannot run.
+
+    Examples
+    --------
+    >>> tkfrs.backend() in ("avx512", "avx2", "neon", "baseline", "reference")
+    True
     """
     return _core.backend()
 

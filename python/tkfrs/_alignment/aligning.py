@@ -121,10 +121,43 @@ def align(
 ) -> Alignment:
     """Align two sequences under a model, or under a recipe that is fitted to them first.
 
-    "mea" gives the alignment with the most correct pairs of residues expected, and each column's
-    confidence. "viterbi" gives the most probable alignment (with classes or flanks, that of the most
-    probable labelling), and "bishop-thompson" that paper's traceback. These two add the columns'
-    `confidence` on request.
+    Parameters
+    ----------
+    a, b : sequence
+        Each is a str, bytes, `Record`, or a Biopython or scikit-bio sequence.
+    model : Model, Recipe or str, default "trained-1"
+        A model to use as it is, or a recipe or its name.
+    method : {"mea", "viterbi", "bishop-thompson"}, default "mea"
+        "mea" has the maximum expected accuracy: the most correct pairs of residues expected. "viterbi" is
+        the most probable path of the pair HMM. "bishop-thompson" is that paper's traceback, for its model.
+    t : float, default 1
+        The time between the two sequences, for a model. A recipe fits it.
+    confidence : bool, default False
+        Also give each column's posterior probability. "mea" always does.
+    alphabet : {"dna", "rna", "protein"}, optional
+        For a named recipe. By default it is guessed from the sequences.
+    threads : int, optional
+        By default, the cores that this process may use. Results do not depend on it.
+
+    Returns
+    -------
+    Alignment
+        With its `log_likelihood`, `log_posterior` and `model`.
+
+    Raises
+    ------
+    InputError
+        If a letter or an argument is bad, or the model gives the pair probability 0.
+    LimitError
+        If the pair would pass the limit on cells or memory.
+
+    Examples
+    --------
+    >>> alignment = tkfrs.align("MKTAYIAKQRQISFVKSHFSRQ", "MKSAYLAKQRSFVRSHFSRQ")
+    >>> alignment.rows[1]
+    'MKSAYLAKQR--SFVRSHFSRQ'
+    >>> alignment.confidence[8:14].round(1)
+    array([1., 1., 1., 1., 1., 1.])
     """
     return _paired(
         Sequences.one(a, "a"), Sequences.one(b, "b"), model, method, t, confidence, alphabet, threads, False
@@ -143,6 +176,46 @@ def align_pairs(
     threads: int | None = None,
     progress: Progress = False,
 ) -> list[Alignment]:
-    """`align` of `firsts[k]` and `seconds[k]`, for each k."""
+    """Align each pair of two lists, as `align` does. A recipe is fitted to each pair apart.
+
+    Parameters
+    ----------
+    firsts, seconds : sequences
+        Pair k is ``firsts[k]`` and ``seconds[k]``. Each is an iterable of sequences, or a mapping from id
+        to sequence.
+    model : Model, Recipe or str, default "trained-1"
+        A model to use as it is, or a recipe or its name.
+    method : {"mea", "viterbi", "bishop-thompson"}, default "mea"
+        "mea" has the maximum expected accuracy: the most correct pairs of residues expected. "viterbi" is
+        the most probable path of the pair HMM. "bishop-thompson" is that paper's traceback, for its model.
+    t : float, default 1
+        The time between the two sequences, for a model. A recipe fits it.
+    confidence : bool, default False
+        Also give each column's posterior probability. "mea" always does.
+    alphabet : {"dna", "rna", "protein"}, optional
+        For a named recipe. By default it is guessed from the sequences.
+    threads : int, optional
+        By default, the cores that this process may use. Results do not depend on it.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a function of (done, total).
+
+    Returns
+    -------
+    list of Alignment
+        One for each pair. Sequences without ids are called a1 and b1, a2 and b2, and so on.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, a letter or an argument is bad, or a pair has probability 0.
+    LimitError
+        If a pair would pass the limit on cells or memory.
+
+    Examples
+    --------
+    >>> found = tkfrs.align_pairs(["GATTACA"] * 2, ["GATCACA", "GATTCA"], tkfrs.TKF91(0.049, 0.05, 0.3))
+    >>> [each.cigar for each in found]
+    ['7M', '4M1D2M']
+    """
     lists = Sequences.many(firsts, "firsts"), Sequences.many(seconds, "seconds")
     return _paired(*lists, model, method, t, confidence, alphabet, threads, progress)

@@ -25,10 +25,34 @@ def as_alignment(alignment: Alignment | SequencesLike) -> Alignment:
 
 
 def alignment_log_likelihood(alignment: Alignment | SequencesLike, model: Model, *, t: float = 1.0) -> float:
-    """ln P(a, b, alignment), for an `Alignment` or its two rows. Under `BishopThompson` it is given a.
+    """ln P(a, b, alignment) for a given alignment of two sequences.
 
     A deletion followed by an insertion is a different history from the reverse, and has its own
     probability. Classes and flanks, which an alignment does not show, are summed over.
+
+    Parameters
+    ----------
+    alignment : Alignment or two rows
+        Biopython's and scikit-bio's alignments serve too.
+    model : Model
+        Under `BishopThompson` the probability is conditional on a.
+    t : float, default 1
+        The time between the two sequences, in the units of the model's rates.
+
+    Returns
+    -------
+    float
+        A natural logarithm.
+
+    Raises
+    ------
+    InputError
+        If there are not two rows of equal length, or a letter or an argument is bad.
+
+    Examples
+    --------
+    >>> round(tkfrs.alignment_log_likelihood(["GATTACA", "GATT-CA"], tkfrs.TKF91(0.049, 0.05, 0.3)), 2)
+    -19.14
     """
     alignment = as_alignment(alignment)
     a, b = map(Record, alignment.ids, alignment.rows)
@@ -48,7 +72,34 @@ def _rankable(a: SequenceLike, b: SequenceLike, model: Model, t: float) -> Bound
 
 
 def count_best_alignments(a: SequenceLike, b: SequenceLike, model: Model, *, t: float = 1.0) -> int:
-    """The exact number of alignments that tie for most probable, to within 1e-9 in log-likelihood."""
+    """Count the alignments that tie for most probable, to within 1e-9 in log-likelihood.
+
+    Parameters
+    ----------
+    a, b : sequence
+        Each is a str, bytes, `Record`, or a Biopython or scikit-bio sequence.
+    model : Model
+        Without flanks, and with at most one class of fragment.
+    t : float, default 1
+        The time between the two sequences, in the units of the model's rates.
+
+    Returns
+    -------
+    int
+        The exact number, however large.
+
+    Raises
+    ------
+    InputError
+        If the model has flanks or several classes, or a letter or an argument is bad.
+    LimitError
+        If the work would pass the limit on cells or memory.
+
+    Examples
+    --------
+    >>> tkfrs.count_best_alignments("GATTTACA", "GATTACA", tkfrs.TKF91(0.049, 0.05, 0.3))
+    3
+    """
     return int.from_bytes(
         _rankable(a, b, model, t).run("aligning", lambda core, run: core.count_best(run)), "little"
     )
@@ -57,9 +108,37 @@ def count_best_alignments(a: SequenceLike, b: SequenceLike, model: Model, *, t: 
 def best_alignments(
     a: SequenceLike, b: SequenceLike, model: Model, k: int, *, t: float = 1.0
 ) -> list[Alignment]:
-    """The `k` most probable alignments in order, or all if there are fewer.
+    """The k most probable alignments of two sequences.
 
-    The first is `align`'s "viterbi".
+    Parameters
+    ----------
+    a, b : sequence
+        Each is a str, bytes, `Record`, or a Biopython or scikit-bio sequence.
+    model : Model
+        Without flanks, and with at most one class of fragment.
+    k : int
+        How many to give.
+    t : float, default 1
+        The time between the two sequences, in the units of the model's rates.
+
+    Returns
+    -------
+    list of Alignment
+        From the most probable down, and all of them if there are fewer than `k`. The first is the Viterbi
+        alignment.
+
+    Raises
+    ------
+    InputError
+        If the model has flanks or several classes, or a letter or an argument is bad.
+    LimitError
+        If the work would pass the limit on cells or memory.
+
+    Examples
+    --------
+    >>> best = tkfrs.best_alignments("GATTTACA", "GATTACA", tkfrs.TKF91(0.049, 0.05, 0.3), 3)
+    >>> sorted(each.rows[1] for each in best)
+    ['GA-TTACA', 'GAT-TACA', 'GATT-ACA']
     """
     k, pair = min(whole_number("k", k), 2**31), _rankable(a, b, model, t)
     if k == 0:

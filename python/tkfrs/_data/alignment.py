@@ -24,15 +24,31 @@ _RUNS = re.compile("M+|I+|D+")
 
 
 class Gap(NamedTuple):
-    """A run of columns in which only b has residues (an insertion) or only a has (a deletion)."""
+    """A run of columns in which only one sequence of a pair has residues, from `Alignment.gaps`.
+
+    Attributes
+    ----------
+    kind : {"insertion", "deletion"}
+        An insertion has residues of b alone, and a deletion those of a alone.
+    position : int
+        How many residues of a come before it.
+    length : int
+        Its number of columns.
+    position_in_b : int
+        How many residues of b come before it.
+    column : int
+        Its first column, from 0.
+
+    Examples
+    --------
+    >>> tkfrs.Alignment(["GATTACA", "GA--ACA"]).gaps()[0]
+    Gap(kind='deletion', position=2, length=2, position_in_b=2, column=2)
+    """
 
     kind: Literal["insertion", "deletion"]
-    #: How many residues of a come before it.
     position: int
     length: int
-    #: How many residues of b come before it.
     position_in_b: int
-    #: Its first column, from 0.
     column: int
 
 
@@ -75,19 +91,43 @@ def _without_gaps(row: str) -> str:
 class Alignment:
     """Rows of equal length, in which "-" is a gap. In a pair, the first row is a, the reference.
 
-    `rows` are sequences, a mapping from id to sequence, or a Biopython or scikit-bio alignment; "." and
-    "~" are also read as gaps. Without `ids`, a row keeps its own id, or else is named seq1, seq2 and so on.
+    Each argument is also an attribute, with `rows` and `ids` as tuples of str.
+
+    Parameters
+    ----------
+    rows : sequences
+        Gapped sequences, a mapping from id to those, or a Biopython or scikit-bio alignment. "." and "~"
+        are also read as gaps.
+    ids : iterable of str, optional
+        By default a row keeps its own id, or else is named seq1, seq2 and so on.
+    confidence : array_like, optional
+        The posterior probability of each column.
+    log_likelihood : float, optional
+        ln P(sequences, this alignment).
+    log_posterior : float, optional
+        ln P(this alignment | sequences).
+    model : Model, optional
+        The model that made the alignment.
+    recipe : str, optional
+        The name of the recipe that fitted that model.
+
+    Raises
+    ------
+    InputError
+        If there is no row, rows differ in length, or `ids` or `confidence` do not fit them.
+
+    Examples
+    --------
+    >>> alignment = tkfrs.Alignment({"a": "GATTACA", "b": "GA--ACA"})
+    >>> alignment.sequences, alignment.cigar
+    (('GATTACA', 'GAACA'), '2M2D3M')
     """
 
     rows: tuple[str, ...]
     ids: tuple[str, ...]
-    #: The posterior probability of each column.
     confidence: Floats | None
-    #: The logarithm of the probability of the sequences together with this alignment.
     log_likelihood: float | None
-    #: The logarithm of the probability of this alignment, given the sequences.
     log_posterior: float | None
-    #: The model that made the alignment, and the name of the recipe that fitted the model.
     model: Model | None
     recipe: str | None
 
@@ -152,7 +192,23 @@ class Alignment:
         return result
 
     def gaps(self) -> list[Gap]:
-        """The insertions and deletions of a pair, from left to right."""
+        """The insertions and deletions of a pair.
+
+        Returns
+        -------
+        list of Gap
+            From left to right.
+
+        Raises
+        ------
+        InputError
+            If the alignment does not have two rows.
+
+        Examples
+        --------
+        >>> [(gap.kind, gap.length) for gap in tkfrs.Alignment(["GATTAC-", "GA--ACA"]).gaps()]
+        [('deletion', 2), ('insertion', 1)]
+        """
         gaps, in_a, in_b = [], 0, 0
         for run in _RUNS.finditer(pair_moves(self, "gaps")):
             move, length = run[0][0], len(run[0])
@@ -163,11 +219,48 @@ class Alignment:
         return gaps
 
     def format(self, name: str) -> str:
-        """The text of a file: "fasta", "stockholm", "clustal", or "view" for people."""
+        """The alignment as the text of a file.
+
+        Parameters
+        ----------
+        name : {"fasta", "stockholm", "clustal", "view"}
+            Stockholm holds the confidence too. "view" is for people, and is what `print` shows.
+
+        Returns
+        -------
+        str
+            The whole file.
+
+        Raises
+        ------
+        InputError
+            If the name is unknown, or the format cannot hold an id or a letter.
+
+        Examples
+        --------
+        >>> tkfrs.Alignment({"a": "GATTACA", "b": "GA--ACA"}).format("fasta").split()
+        ['>a', 'GATTACA', '>b', 'GA--ACA']
+        """
         return "".join(FORMATS[one_of("format", name, FORMATS)].write(self))
 
     def to_biopython(self) -> Any:
-        """A `Bio.Align.Alignment` of `SeqRecord`s."""
+        """The same alignment as Biopython's.
+
+        Returns
+        -------
+        Bio.Align.Alignment
+            Its sequences are ``SeqRecord`` objects with the rows' ids.
+
+        Raises
+        ------
+        ImportError
+            If Biopython is not installed.
+
+        Examples
+        --------
+        >>> tkfrs.Alignment(["GATTACA", "GA--ACA"]).to_biopython().shape
+        (2, 7)
+        """
         try:
             from Bio import Align, Seq, SeqRecord
         except ImportError as error:

@@ -23,7 +23,28 @@ def spelling(alphabet: Alphabet, example: str) -> Codes:
 @stored
 @dataclass(frozen=True, repr=False)
 class History:
-    """How a family evolved. Row k of `alignment` is node k of `tree`, and each column is one lineage."""
+    """How a family evolved: the sequence at every node of a tree, and their alignment.
+
+    It comes from `simulate` or `reconstruct`.
+
+    Attributes
+    ----------
+    tree : Tree
+        The tree that the family evolved on.
+    alignment : Alignment
+        Row k is node k of the tree, and each column is one residue with its descendants.
+    leaves : list of Record
+        The sequences at the leaves, from left to right.
+    ancestors : list of Record
+        The sequences at the inner nodes, in preorder: the root's is first.
+
+    Examples
+    --------
+    >>> tree = tkfrs.Tree.from_newick("((a:0.1,b:0.2):0.1,c:0.3);")
+    >>> history = tkfrs.simulate(tree, tkfrs.TKF91(0.049, 0.05), root="GATTACA", seed=1)
+    >>> history.alignment.ids, history.ancestors[0].sequence
+    (('root', 'node1', 'a', 'b', 'c'), 'GATTACA')
+    """
 
     tree: Tree
     alignment: Alignment

@@ -18,17 +18,32 @@ Value = TypeVar("Value")
 @stored
 @dataclass(frozen=True, init=False, repr=False)
 class Tree:
-    """A tree, from `Tree.from_newick` or `read_trees`. An unrooted tree has three children at its root.
+    """A phylogenetic tree, from `Tree.from_newick` or `read_trees`.
 
-    Nodes are numbered in preorder: the root is 0, a parent comes before its children, and each subtree
-    is a run of numbers. Trees are equal when they would be written alike.
+    Nodes are numbered in preorder: the root is 0, a parent comes before its children, and each subtree is a
+    run of numbers. An unrooted tree has three children at its root. Trees are equal when they would be
+    written alike.
+
+    Attributes
+    ----------
+    parents : tuple of int
+        The parent of each node, and -1 for the root.
+    names : tuple of str
+        The name of each node, or "".
+    lengths : tuple of float or None
+        The length of the branch above each node, if it has one.
+    leaf_names : tuple of str
+        The names of the leaves, from left to right.
+
+    Examples
+    --------
+    >>> tree = tkfrs.Tree.from_newick("((a:1,b:2)x:3,c);")
+    >>> tree.parents, tree.lengths
+    ((-1, 0, 1, 1, 0), (None, 3.0, 1.0, 2.0, None))
     """
 
-    #: The parent of each node, and -1 for the root.
     parents: tuple[int, ...]
-    #: The name of each node, or "".
     names: tuple[str, ...]
-    #: The length of the edge above each node, or None.
     lengths: tuple[float | None, ...]
 
     def __init__(self, *_: object, **__: object) -> None:
@@ -36,7 +51,28 @@ class Tree:
 
     @classmethod
     def from_newick(cls, text: str) -> Tree:
-        """The one tree in `text`. Underscores stay as they are written, and comments are dropped."""
+        """Read one tree from text. Underscores stay as they are written, and comments are dropped.
+
+        Parameters
+        ----------
+        text : str
+            One tree in Newick format.
+
+        Returns
+        -------
+        Tree
+            With its nodes in the order of the text.
+
+        Raises
+        ------
+        InputError
+            If the text is not Newick, or holds no tree or several.
+
+        Examples
+        --------
+        >>> tkfrs.Tree.from_newick("(a:0.1,'b c':0.2);").leaf_names
+        ('a', 'b c')
+        """
         if not isinstance(text, str):
             raise InputError(f"Newick text must be a str, not {type(text).__name__}; read_trees reads files")
         trees = trees_in(text, "the text")
@@ -45,7 +81,23 @@ class Tree:
         return trees[0]
 
     def to_newick(self) -> str:
-        """Newick text, which ends in a semicolon. Two leaves of one name are refused."""
+        """Write the tree as Newick, with every digit of its lengths.
+
+        Returns
+        -------
+        str
+            One line, which ends in a semicolon.
+
+        Raises
+        ------
+        InputError
+            If two leaves have one name.
+
+        Examples
+        --------
+        >>> tkfrs.Tree.from_newick("(a:1, b:2) [a comment]").to_newick()
+        '(a:1.0,b:2.0);'
+        """
         check_unique_leaves(self)
         return newick.write(self.parents, self.names, self.lengths)
 

@@ -32,17 +32,48 @@ if TYPE_CHECKING:
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Distances(Frozen):
-    """Expected substitutions a site between all sequences, as square arrays that are exactly symmetric."""
+    """Evolutionary distances between all sequences, from `distances`. Its arrays are exactly symmetric.
+
+    Attributes
+    ----------
+    ids : tuple of str
+        The name of each row and column.
+    matrix : numpy.ndarray
+        Expected substitutions per site.
+    standard_errors : numpy.ndarray
+        Of those distances.
+    status : numpy.ndarray
+        Each pair's, as `Fit` explains. A "saturated" pair has the distance 10 and an infinite error.
+    recipe : Recipe
+        What was fitted.
+
+    Examples
+    --------
+    >>> found = tkfrs.distances({"x": "GATTACAGGCTTAACGTCA", "y": "GATCACAGGCTAACGTTA"}, "tkf91")
+    >>> found.ids, found.status[0, 1]
+    (('x', 'y'), 'converged')
+    """
 
     ids: tuple[str, ...]
     matrix: Floats
     standard_errors: Floats
-    #: As a `Fit`'s. A "saturated" pair has distance 10 and an infinite standard error.
     status: NDArray[Any]
     recipe: Recipe
 
     def condensed(self) -> Floats:
-        """The upper triangle, row by row, as SciPy's clustering takes it."""
+        """The upper triangle of the matrix, as SciPy's clustering takes it.
+
+        Returns
+        -------
+        numpy.ndarray
+            One distance for each pair, row by row.
+
+        Examples
+        --------
+        >>> found = tkfrs.distances(["GATTACAGGCTTAACGTCA", "GATCACAGGCTAACGTTA"], "tkf91")
+        >>> found.condensed().round(2)
+        array([0.12])
+        """
         return self.matrix[np.triu_indices(len(self.ids), 1)]
 
     @overload
@@ -50,7 +81,31 @@ class Distances(Frozen):
     @overload
     def format(self, name: Literal["tsv", "phylip"]) -> str: ...
     def format(self, name: str) -> str | bytes:
-        """A file's content: the square matrix as "phylip" or (in bytes) "npy", or one row a pair as "tsv"."""
+        """The distances as the content of a file.
+
+        Parameters
+        ----------
+        name : {"tsv", "phylip", "npy"}
+            "tsv" has a row for each pair, with its error and status. The others hold the square matrix.
+
+        Returns
+        -------
+        str or bytes
+            Bytes for "npy", and otherwise text.
+
+        Raises
+        ------
+        InputError
+            If the name is unknown, or the format cannot hold an id.
+
+        Examples
+        --------
+        >>> found = tkfrs.distances({"x": "GATTACAGGCTTAACGTCA", "y": "GATCACAGGCTAACGTTA"}, "tkf91")
+        >>> print(found.format("phylip"), end="")
+        2
+        x          0.00000000 0.1...
+        y          0.1... 0.00000000
+        """
         stream = io.BytesIO()
         DISTANCE_FORMATS[one_of("format", name, DISTANCE_FORMATS)].write(stream, self)
         return stream.getvalue() if DISTANCE_FORMATS[name].binary else stream.getvalue().decode()
@@ -99,10 +154,48 @@ def distances(
     executor: Executor | None = None,
     run_directory: Folder | None = None,
 ) -> Distances:
-    """Fit `recipe` to all pairs of unaligned sequences, summing over alignments.
+    """Estimate the distance between each two unaligned sequences, summing over their alignments.
 
-    The free names in `shared` get one value for all pairs. `tolerance`, `executor` and `run_directory` are
-    as in `score_matrix`.
+    Parameters
+    ----------
+    sequences : sequences
+        An iterable of sequences, or a mapping from id to sequence.
+    recipe : Recipe or str, default "trained-1"
+        What to fit to each pair: a `Recipe`, or a name that `Recipe.named` takes.
+    shared : iterable of str, optional
+        Free names that get one value for all pairs.
+    tolerance : float, optional
+        Lets a long pair skip cells that are estimated, not proven, to add less than this to its
+        log-likelihood. By default the sum is exact.
+    alphabet : {"dna", "rna", "protein"}, optional
+        For a named recipe. By default it is guessed from the sequences.
+    threads : int, optional
+        By default, the cores that this process may use. Results do not depend on it.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a function of (done, total).
+    executor : concurrent.futures.Executor, optional
+        Is sent blocks of pairs. `threads` is then for each block, and is 1 by default.
+    run_directory : str or path, optional
+        Keeps each finished block, so that the same call goes on where it was stopped.
+
+    Returns
+    -------
+    Distances
+        The matrix in expected substitutions per site, with standard errors and statuses.
+
+    Raises
+    ------
+    InputError
+        If a letter or an argument is bad, or `shared` comes with an executor or a run directory.
+    LimitError
+        If a pair, or the matrix, would pass a limit.
+
+    Examples
+    --------
+    >>> found = tkfrs.distances(["GATTACAGGCTTAACGTCA", "GATCACAGGCTAACGTTA"], "tkf91")
+    >>> found.matrix.round(2)
+    array([[0.  , 0.12],
+           [0.12, 0.  ]])
     """
     given = Sequences.many(sequences, "sequences")
     recipe = recipe_for(recipe, alphabet, given)

@@ -90,13 +90,43 @@ def fit(
     alphabet: str | None = None,
     threads: int | None = None,
 ) -> Fit:
-    """Estimate a recipe's free parameters from two unaligned sequences.
+    """Estimate the distance and the rates between two unaligned sequences, by maximum likelihood.
 
-    "sum" maximises the likelihood over all alignments. The 1991 paper's other two methods are biased,
-    and are here for comparison: "direct" maximises the probability of the best alignment, and
-    "indirect" alternates between the best alignment and the best parameters for it.
+    Parameters
+    ----------
+    a, b : sequence
+        Each is a str, bytes, `Record`, or a Biopython or scikit-bio sequence.
+    recipe : Recipe or str, default "tkf91"
+        What to fit: a `Recipe`, or a name that `Recipe.named` takes.
+    method : {"sum", "direct", "indirect"}, default "sum"
+        "sum" maximises the likelihood over all alignments. The 1991 paper's other two are biased, and are
+        here for comparison: "direct" maximises the probability of the best alignment, and "indirect"
+        alternates between the best alignment and the best parameters for it.
+    tolerance : float, optional
+        Lets a long pair skip cells that are estimated, not proven, to add less than this to its
+        log-likelihood. By default the sum is exact.
+    alphabet : {"dna", "rna", "protein"}, optional
+        For a named recipe. By default it is guessed from the sequences.
+    threads : int, optional
+        By default, the cores that this process may use. Results do not depend on it.
 
-    A `tolerance` speeds up the sum for long pairs, as in `log_likelihood`.
+    Returns
+    -------
+    Fit
+        The estimates, their standard errors, and a `status` that says whether to trust them.
+
+    Raises
+    ------
+    InputError
+        If a letter or an argument is bad, or no pair could tell the free parameters apart.
+    LimitError
+        If the pair would pass the limit on cells or memory.
+
+    Examples
+    --------
+    >>> found = tkfrs.fit("GATTACAGGCTTAACGTCA", "GATCACAGGCTAACGTTA")
+    >>> found.status, round(found.estimates["distance"], 2), round(found.standard_errors["distance"], 2)
+    ('converged', 0.12, 0.09)
     """
     return _paired(
         Sequences.one(a, "a"), Sequences.one(b, "b"), recipe, method, (), tolerance, alphabet, threads, False
@@ -115,9 +145,48 @@ def fit_pairs(
     threads: int | None = None,
     progress: Progress = False,
 ) -> Fits:
-    """`fit` of `firsts[k]` and `seconds[k]`, for each k.
+    """Fit each pair of two lists, as `fit` does.
 
-    The free names in `shared` get one value for all pairs.
+    Parameters
+    ----------
+    firsts, seconds : sequences
+        Pair k is ``firsts[k]`` and ``seconds[k]``. Each is an iterable of sequences, or a mapping from id
+        to sequence.
+    recipe : Recipe or str, default "tkf91"
+        What to fit: a `Recipe`, or a name that `Recipe.named` takes.
+    method : {"sum", "direct", "indirect"}, default "sum"
+        "sum" maximises the likelihood over all alignments. The 1991 paper's other two are biased, and are
+        here for comparison: "direct" maximises the probability of the best alignment, and "indirect"
+        alternates between the best alignment and the best parameters for it.
+    shared : iterable of str, optional
+        Free names that get one value for all pairs.
+    tolerance : float, optional
+        Lets a long pair skip cells that are estimated, not proven, to add less than this to its
+        log-likelihood. By default the sum is exact.
+    alphabet : {"dna", "rna", "protein"}, optional
+        For a named recipe. By default it is guessed from the sequences.
+    threads : int, optional
+        By default, the cores that this process may use. Results do not depend on it.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a function of (done, total).
+
+    Returns
+    -------
+    Fits
+        The attributes of `Fit`, as arrays over the pairs.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, a letter or an argument is bad, or a shared name is not free.
+    LimitError
+        If a pair, or the results, would pass a limit.
+
+    Examples
+    --------
+    >>> a, b = "GATTACAGGCTTAACGTCA", "GATCACAGGCTAACGTTA"
+    >>> tkfrs.fit_pairs([a, a], [a, b]).estimates["distance"].round(2)
+    array([0.  , 0.12])
     """
     lists = Sequences.many(firsts, "firsts"), Sequences.many(seconds, "seconds")
     return _paired(*lists, recipe, method, shared, tolerance, alphabet, threads, progress)

@@ -59,17 +59,41 @@ def parameter_names(argument: str, names: Iterable[str] | str, model: Model) -> 
 @stored
 @dataclass(frozen=True)
 class Recipe:
-    """How to fit a model to a pair.
+    """How to fit a model to a pair: where to start, what is free, and perhaps a prior.
 
-    `free` names what is estimated: "distance", "mu_t", "lambda_t", "extension", "classes", "flanks",
-    "kappa", "gamma_shape" and "freqs", or "q" and "w" for `BishopThompson`. All else keeps its value in
-    `model`, which is also where the search starts; λ keeps its ratio to μ.
+    Each argument is also an attribute.
 
-    `tied` names what is read off each pair, as in the 1991 paper: "freqs" from its composition, and
-    "lambda_t" such that its mean length is the expected one.
+    Parameters
+    ----------
+    model : Model
+        Where the search starts. All that is neither free nor tied keeps its value here, except that λ keeps
+        its ratio to μ.
+    free : sequence of str
+        What is estimated: any of "distance", "mu_t", "lambda_t", "extension", "classes", "flanks", "kappa",
+        "gamma_shape" and "freqs"; or "q" and "w" for `BishopThompson`.
+    prior : callable, optional
+        Takes a mapping from the names of the estimates to arrays, and returns the logarithm of a density.
+        That is added to the log-likelihood, so the estimates are the posterior mode.
+    tied : sequence of str, optional
+        What is read off each pair, as in the 1991 paper: "freqs" from its composition, and "lambda_t" such
+        that its mean length is the expected one.
 
-    `prior` takes a mapping from the names of the estimates to arrays, and returns the logarithm of a
-    density. It is added to the log-likelihood, so that the estimates are the posterior mode.
+    Attributes
+    ----------
+    name : str or None
+        The name of a built-in recipe.
+
+    Raises
+    ------
+    InputError
+        If nothing is free, or a name is one that the model cannot free or tie.
+
+    Examples
+    --------
+    >>> start = tkfrs.TKF91(0.049, 0.05, 0.3, tkfrs.K80(2))
+    >>> recipe = tkfrs.Recipe(start, ["distance", "kappa"], tied=["lambda_t"])
+    >>> recipe.free
+    ('distance', 'kappa')
     """
 
     model: Model
@@ -77,7 +101,6 @@ class Recipe:
     prior: Prior | None = None
     _: KW_ONLY
     tied: Sequence[str] = ()
-    #: The name of a built-in recipe.
     name: str | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -100,11 +123,33 @@ class Recipe:
 
     @classmethod
     def named(cls, name: str, alphabet: str) -> Recipe:
-        """A built-in recipe for "dna" or "protein". These never change from release to release.
+        """A built-in recipe. These never change from release to release.
 
         "trained-1" has two parts. The fields show the one that estimates. Given the same recipe, `align`,
         `align_pairs` and `posterior` take the other, whose rates are tuned for alignment. A copy made by
-        `dataclasses.replace` has no name, and is used as it stands.
+        ``dataclasses.replace`` has no name, and is used as it stands.
+
+        Parameters
+        ----------
+        name : {"trained-1", "tkf91", "tkf92", "bishop-thompson"}
+            The first suits real sequences, whole or partial. The others are the papers' models.
+        alphabet : {"dna", "rna", "protein"}
+            What the sequences are.
+
+        Returns
+        -------
+        Recipe
+            With its `name` set.
+
+        Raises
+        ------
+        InputError
+            If either name is unknown, or "bishop-thompson" is asked for protein.
+
+        Examples
+        --------
+        >>> tkfrs.Recipe.named("tkf92", "dna").free
+        ('distance', 'mu_t', 'extension')
         """
         return _named(one_of("recipe", name, RECIPES), alphabet_named(alphabet))
 

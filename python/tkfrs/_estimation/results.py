@@ -59,18 +59,53 @@ class _Fitted(Frozen):
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(_Fitted):
-    """A model fitted to one pair, at t = 1."""
+    """A model fitted to one pair, from `fit`.
 
-    #: Of all alignments for the method "sum", and of the best one for the others. No prior is in it.
+    Attributes
+    ----------
+    estimates : mapping of str to float
+        "distance" is in expected substitutions per site, and "mu_t" and "lambda_t" in deletions and
+        insertions per link. Other free parameters follow under their own names.
+    standard_errors : mapping of str to float
+        From the observed information. It is 0 for an estimate that is fixed or at its lower bound, and inf
+        for one that the data leave open.
+    covariance : numpy.ndarray
+        Of the estimates, in their order.
+    status : str
+        One of four words.
+
+        - "converged": the gradient and the curvature confirm an optimum.
+        - "boundary": the distance is 0, as the sequences are identical or differ only by gaps.
+        - "saturated": the pair shows no common descent, for the optimum is at the cap or less than 3 in
+          log-likelihood above the best fit without any resemblance. The distance reads 10, with an infinite
+          error.
+        - "not_converged": the search ended without a confirmed optimum, and these are the best values that
+          it found.
+    log_likelihood : float
+        Of all alignments for the method "sum", and of the best one for the others. No prior is in it.
+    evaluations : int
+        How many times the likelihood was computed.
+    model : Model
+        The model at the optimum, for t = 1. A rate that is estimated as 0 is 1e-10 here.
+    recipe : Recipe
+        What was fitted.
+    method : str
+        "sum", "direct" or "indirect".
+
+    Examples
+    --------
+    >>> tkfrs.fit("GATTACAGGCTTAACGTCA", "GATTACAGGCTTAACGTCA").status
+    'boundary'
+    >>> unrelated = tkfrs.fit("GATTACAGGCTTAACGTCA", "CCGCGATATCGGGTTATAC")
+    >>> unrelated.status, unrelated.estimates["distance"]
+    ('saturated', 10.0)
+    """
+
     log_likelihood: float
     estimates: Mapping[str, float]
-    #: 0 for an estimate that is fixed or at its lower bound, and inf for one that the data leave open.
     standard_errors: Mapping[str, float]
-    #: In the order of `estimates`.
     covariance: Floats
-    #: "converged", "boundary" (distance 0), "saturated" (the distance reads 10) or "not_converged".
     status: str
-    #: How many times the likelihood was computed.
     evaluations: int
     _problem: Problem
     _point: Floats
@@ -82,7 +117,34 @@ class Fit(_Fitted):
         return space_of(self.recipe, self._problem.pairs).models(self._point[None], np.zeros(1, np.int64))[0]
 
     def interval(self, name: str, level: float = 0.95, *, threads: int | None = None) -> tuple[float, float]:
-        """The profile-likelihood interval of an estimate. Unlike its standard error, it holds at a bound."""
+        """The profile-likelihood interval of an estimate. Unlike a standard error, it holds at a bound.
+
+        Parameters
+        ----------
+        name : str
+            A key of `estimates`.
+        level : float, default 0.95
+            The confidence level.
+        threads : int, optional
+            By default, the cores that this process may use. Results do not depend on it.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper end. An end that the data leave open is where the search stops, such as
+            10 for a distance.
+
+        Raises
+        ------
+        InputError
+            If that estimate is fixed or is shared by all pairs, or `level` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> low, high = tkfrs.fit("GATTACAGGCTTAACGTCA", "GATTACAGGCTTAACGTCA").interval("distance")
+        >>> low, round(high, 2)
+        (0.0, 0.1)
+        """
         low, high = self._intervals(self._point[None], name, level, threads)[0].tolist()
         return low, high
 
@@ -99,7 +161,35 @@ class Fit(_Fitted):
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Fits(_Fitted):
-    """The attributes of `Fit`, as arrays over pairs. `fits[k]` is the `Fit` of pair k."""
+    """Models fitted to many pairs, from `fit_pairs`.
+
+    It has the attributes of `Fit`, with one entry for each pair. Indexing or iterating gives each pair's
+    `Fit`.
+
+    Attributes
+    ----------
+    estimates, standard_errors : mapping of str to numpy.ndarray
+        An array over the pairs for each name.
+    covariance : numpy.ndarray
+        Of shape (pairs, estimates, estimates).
+    status : numpy.ndarray
+        "converged", "boundary", "saturated" or "not_converged", as `Fit` explains.
+    log_likelihood, evaluations : numpy.ndarray
+        As in `Fit`.
+    model : tuple of Model
+        Each pair's model at its optimum.
+    recipe : Recipe
+        What was fitted.
+    method : str
+        "sum", "direct" or "indirect".
+
+    Examples
+    --------
+    >>> a, b = "GATTACAGGCTTAACGTCA", "GATCACAGGCTAACGTTA"
+    >>> fits = tkfrs.fit_pairs([a, a], [a, b])
+    >>> fits.status.tolist(), fits[0].estimates["distance"]
+    (['boundary', 'converged'], 0.0)
+    """
 
     log_likelihood: Floats
     estimates: Mapping[str, Floats]
@@ -116,7 +206,33 @@ class Fits(_Fitted):
         return tuple(space_of(self.recipe, self._problem.pairs).models(self._points, np.arange(len(self))))
 
     def interval(self, name: str, level: float = 0.95, *, threads: int | None = None) -> Floats:
-        """Each pair's lower and upper end, as two columns."""
+        """The profile-likelihood interval of an estimate, for each pair. Shared parameters are held still.
+
+        Parameters
+        ----------
+        name : str
+            A key of `estimates`.
+        level : float, default 0.95
+            The confidence level.
+        threads : int, optional
+            By default, the cores that this process may use. Results do not depend on it.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (pairs, 2): the lower and the upper ends.
+
+        Raises
+        ------
+        InputError
+            If that estimate is fixed or is shared by all pairs, or `level` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> a, b = "GATTACAGGCTTAACGTCA", "GATCACAGGCTAACGTTA"
+        >>> tkfrs.fit_pairs([a, a], [a, b]).interval("distance").shape
+        (2, 2)
+        """
         return self._intervals(self._points, name, level, threads)
 
     def __len__(self) -> int:

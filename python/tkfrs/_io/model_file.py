@@ -47,7 +47,26 @@ def model_to_json(model: Model) -> str:
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write `model` as JSON that `load_model` and `--model` read. The file appears whole or not at all."""
+    """Write a model as JSON, which `load_model` and ``--model`` read back bit for bit.
+
+    Parameters
+    ----------
+    model : Model
+        The model to keep.
+    path : str or path
+        The file to write. It appears whole or not at all.
+
+    Raises
+    ------
+    InputError
+        If `model` is not a model, or the file cannot be made.
+
+    Examples
+    --------
+    >>> tkfrs.save_model(tkfrs.TKF91(0.049, 0.05), "model.json")
+    >>> tkfrs.load_model("model.json").deletion_rate
+    0.05
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a str or a Path, not {type(path).__name__}")
     text = model_to_json(model)
@@ -100,7 +119,30 @@ def _model_in(document: object) -> Model:
 
 
 def load_model(path: Source) -> Model:
-    """Read a model that `save_model` or `tkfrs fit` wrote, from a path or an open file."""
+    """Read a model that `save_model` or ``tkfrs fit --save-model`` wrote.
+
+    Parameters
+    ----------
+    path : str, path or file
+        The file, or "-" for standard input.
+
+    Returns
+    -------
+    Model
+        A `TKF91`, `TKF92` or `BishopThompson`.
+
+    Raises
+    ------
+    InputError
+        If it is not a model file, has an unknown key or a bad value, or is of a later version.
+
+    Examples
+    --------
+    >>> model = tkfrs.TKF92(0.029, 0.03, extension=0.6)
+    >>> tkfrs.save_model(model, "model.json")
+    >>> tkfrs.load_model("model.json") == model
+    True
+    """
     name, text = source_name(path), read_text(path)
     MEMORY.check(30 * len(text), f"reading {name}")
     try:

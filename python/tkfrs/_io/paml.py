@@ -44,9 +44,34 @@ def _rows(text: str) -> list[list[float]]:
 def read_paml(
     source: Source, freqs: Sequence[float] | None = None, *, gamma_shape: float | None = None
 ) -> ProteinMatrix:
-    """Read a protein substitution model from a PAML `.dat` file.
+    """Read a protein substitution model from a PAML ``.dat`` file.
 
-    `freqs`, in the order ARNDCQEGHILKMFPSTWYV, replaces the file's frequencies.
+    Parameters
+    ----------
+    source : str, path or file
+        A lower triangle of 190 rates and then 20 frequencies, both in the order ARNDCQEGHILKMFPSTWYV.
+    freqs : sequence of 20 floats, optional
+        Replaces the file's frequencies.
+    gamma_shape : float, optional
+        Each residue keeps a rate drawn from a gamma distribution of this shape and mean 1. By default all
+        have one rate.
+
+    Returns
+    -------
+    Substitution
+        A model with the attributes `rates`, `freqs` and `gamma_shape`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or does not hold such a matrix.
+
+    Examples
+    --------
+    >>> import io
+    >>> poisson = tkfrs.read_paml(io.StringIO("1 " * 190 + "0.05 " * 20))
+    >>> len(poisson.rates), poisson.freqs[0]
+    (190, 0.05)
     """
     text = read_text(source)
     try:

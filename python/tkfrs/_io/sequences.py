@@ -145,10 +145,33 @@ def warn_of_duplicates(ids: Iterable[str | None], name: str) -> bool:
 
 
 def read_sequences(source: Source) -> list[Record]:
-    """Read FASTA or FASTQ from a path, an open file, or "-" for standard input.
+    """Read the records of a FASTA or FASTQ file.
 
-    The file may be compressed with gzip, bzip2 or xz. Sequences keep their case, and lose gaps, white
-    space, position numbers and a final stop. Records that share an id are all kept, with a warning.
+    Sequences keep their case, and lose gaps, white space, position numbers and a final stop. Records that
+    share an id are all kept, with a warning.
+
+    Parameters
+    ----------
+    source : str, path or file
+        A path, an open file, or "-" for standard input. It may be compressed with gzip, bzip2 or xz.
+
+    Returns
+    -------
+    list of Record
+        In the order of the file.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, empty, damaged or in another format.
+    LimitError
+        If a record, or the whole file, is too large to hold.
+
+    Examples
+    --------
+    >>> import io
+    >>> tkfrs.read_sequences(io.StringIO(">a the first\\nGATT\\nACA\\n>b\\nGAT-ACA\\n"))
+    [Record(id='a', sequence='GATTACA', description='the first'), Record(id='b', sequence='GATACA')]
     """
     name, records, size = source_name(source), [], 0
     limit = max(MEMORY.value(), MEMORY.trivial)

@@ -5,5 +5,27 @@ from .text import Source, read_text, source_name
 
 
 def read_trees(source: Source) -> list[Tree]:
-    """Read every Newick tree from a path, an open file, or "-" for standard input."""
+    """Read every Newick tree in a file.
+
+    Parameters
+    ----------
+    source : str, path or file
+        A path, an open file, or "-" for standard input. It may be compressed with gzip, bzip2 or xz.
+
+    Returns
+    -------
+    list of Tree
+        In the order of the file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or holds no tree. A fault of syntax is given with its line and column.
+
+    Examples
+    --------
+    >>> import io
+    >>> tkfrs.read_trees(io.StringIO("(a,b); (a:1,(b:2,c:3):4);"))[1].leaf_names
+    ('a', 'b', 'c')
+    """
     return trees_in(read_text(source), source_name(source))

@@ -15,10 +15,27 @@ from .substitution import F81, JC69, Substitution, alphabet_for
 @stored
 @dataclass(frozen=True)
 class FragmentClass:
-    """A kind of fragment in `TKF92`.
+    """A kind of fragment in `TKF92`. Several give a mixture of gap lengths, and fast and slow regions.
 
-    A new fragment is of this kind with probability `weight`, goes on to one more residue with
-    probability `extension`, and substitutes at `rate` times the model's substitution rate.
+    Parameters
+    ----------
+    weight : float
+        The probability that a new fragment is of this class.
+    extension : float
+        The probability that such a fragment goes on to one more residue. It is below 1.
+    rate : float
+        Its substitution rate, as a multiple of the model's.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range.
+
+    Examples
+    --------
+    >>> short, long = tkfrs.FragmentClass(0.8, 0.5, 2.0), tkfrs.FragmentClass(0.2, 0.9, 0.5)
+    >>> len(tkfrs.TKF92(0.029, 0.03, classes=[short, long]).classes)
+    2
     """
 
     weight: float
@@ -38,8 +55,25 @@ class FragmentClass:
 class Flanks:
     """Ends that have no counterpart in the other sequence, as in partial genes and reads.
 
-    Each end of each sequence has a flank with `probability`. A flank is residues drawn from the
-    equilibrium frequencies, and goes on to one more with probability `extension`.
+    A flank's residues are drawn from the equilibrium frequencies. With flanks, alignment is local.
+
+    Parameters
+    ----------
+    probability : float
+        The probability that each end of each sequence has a flank. It is below 1.
+    extension : float
+        The probability that a flank goes on to one more residue. Its mean length is 1/(1 − `extension`).
+
+    Raises
+    ------
+    InputError
+        If a number is out of range.
+
+    Examples
+    --------
+    >>> model = tkfrs.TKF91(0.049, 0.05, 0.1, flanks=tkfrs.Flanks(0.3, 0.9))
+    >>> tkfrs.align("CCCCCCCCGATTACAGATCCCCCC", "GATTACAGAT", model).cigar
+    '8D10M6D'
     """
 
     probability: float
@@ -86,15 +120,63 @@ class LinkModel:
 @stored
 @dataclass(frozen=True)
 class TKF91(LinkModel):
-    """Thorne, Kishino and Felsenstein 1991: residues are inserted and deleted one at a time.
+    """The model of Thorne, Kishino and Felsenstein (1991): residues come and go one at a time.
 
-    The rates λ < μ are per link, and `substitution_rate` is in expected substitutions per site,
-    all per unit time.
+    All rates are per unit time.
+
+    Parameters
+    ----------
+    insertion_rate : float
+        λ, per link. It is below `deletion_rate`: sequences have the mean length λ/(μ − λ).
+    deletion_rate : float
+        μ, per link.
+    substitution_rate : float, default 1
+        Expected substitutions per site.
+    substitution : Substitution, default JC69()
+        The substitution model, which also settles the alphabet.
+    flanks : Flanks, optional
+        Lets the ends go unaligned. By default sequences are compared end to end.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, or λ is not below μ.
+
+    Examples
+    --------
+    >>> model = tkfrs.TKF91(0.049, 0.05, 0.3, tkfrs.K80(2))
+    >>> round(tkfrs.log_likelihood("GATTACA", "GATCACA", model), 2)
+    -18.31
     """
 
     @classmethod
     def from_f81(cls, lambda_t: float, mu_t: float, st: float, freqs: Sequence[float] | None = None) -> TKF91:
-        """The model in the paper's own parameters. Its `st` also counts a base replaced by itself."""
+        """The model in the 1991 paper's own parameters, at t = 1.
+
+        Parameters
+        ----------
+        lambda_t, mu_t : float
+            The insertion and deletion rates, times the time.
+        st : float
+            The paper's measure of substitution, which also counts a base replaced by itself.
+        freqs : sequence of 4 floats, optional
+            The frequencies of A, C, G and T. By default they are equal.
+
+        Returns
+        -------
+        TKF91
+            With `F81` substitutions, at the rate st (1 − Σπ²).
+
+        Raises
+        ------
+        InputError
+            If a number is out of range, or λ is not below μ.
+
+        Examples
+        --------
+        >>> tkfrs.TKF91.from_f81(0.049, 0.05, st=1.0).substitution_rate
+        0.75
+        """
         substitution = F81((0.25,) * 4 if freqs is None else freqs)
         changing = 1 - sum(frequency**2 for frequency in substitution.freqs)
         return cls(lambda_t, mu_t, number("st", st) * max(changing, 0), substitution)
@@ -103,10 +185,38 @@ class TKF91(LinkModel):
 @stored
 @dataclass(frozen=True, kw_only=True)
 class TKF92(LinkModel):
-    """Thorne, Kishino and Felsenstein 1992: whole fragments are inserted and deleted.
+    """The model of Thorne, Kishino and Felsenstein (1992): whole fragments come and go.
 
-    Give `extension`, the probability that a fragment goes on to one more residue, or `classes`
-    of fragment. The rates λ < μ count fragments.
+    That gives long gaps, as affine penalties do. Give either `extension` or `classes`.
+
+    Parameters
+    ----------
+    insertion_rate : float
+        λ, in fragments per link and unit time. It is below `deletion_rate`.
+    deletion_rate : float
+        μ, in the same units.
+    substitution_rate : float, default 1
+        Expected substitutions per site.
+    substitution : Substitution, default JC69()
+        The substitution model, which also settles the alphabet.
+    flanks : Flanks, optional
+        Lets the ends go unaligned. By default sequences are compared end to end.
+    extension : float, optional
+        The probability that a fragment goes on to one more residue. At 0 the model is `TKF91`.
+    classes : sequence of FragmentClass, optional
+        Kinds of fragment, whose weights sum to 1.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, λ is not below μ, or not exactly one of `extension` and `classes` is
+        given.
+
+    Examples
+    --------
+    >>> model = tkfrs.TKF92(0.029, 0.03, 0.1, extension=0.7)
+    >>> tkfrs.align("GATTACCCCGTAGGCT", "GATTAGTAGGCT", model).cigar
+    '5M4D7M'
     """
 
     extension: float | None = None
@@ -132,10 +242,27 @@ class TKF92(LinkModel):
 @stored
 @dataclass(frozen=True)
 class BishopThompson:
-    """Bishop and Thompson 1986: the probability of one DNA sequence given another.
+    """The model of Bishop and Thompson (1986): the probability of one DNA sequence given another.
 
-    A base becomes each other base with probability `q`. It is lost, or gains a neighbour, with
-    probability p = q/w each. The model has no time of its own and no equilibrium.
+    It has no time of its own and no equilibrium, so it gives only the "conditional" statistic.
+
+    Parameters
+    ----------
+    q : float
+        The probability that a base becomes each one of the other three.
+    w : float
+        The ratio q/p, where p is the probability of a deletion, and also that of an insertion.
+
+    Raises
+    ------
+    InputError
+        If `q` is negative, `w` is not positive, or 3q + 2p is above 1.
+
+    Examples
+    --------
+    >>> model = tkfrs.BishopThompson(q=0.05, w=2)
+    >>> round(tkfrs.log_likelihood("ACT", "ACGC", model, conditional=True), 2)
+    -8.48
     """
 
     q: float

@@ -57,7 +57,22 @@ TRANSITIONS = np.array([False, True, False, False, True, False])
 @stored
 @dataclass(frozen=True, repr=False)
 class Substitution:
-    """The type of every substitution model. With `gamma_shape`, each residue has its own rate for life."""
+    """The type of every substitution model. Construct one of its subclasses, or call `read_paml`.
+
+    Each is reversible, and scaled to one expected substitution per site per unit time.
+
+    Attributes
+    ----------
+    freqs : tuple of float
+        The equilibrium frequencies, in the order ACGT or ARNDCQEGHILKMFPSTWYV.
+    gamma_shape : float or None
+        The shape of the gamma distribution from which each residue draws its rate, or None for one rate.
+
+    Examples
+    --------
+    >>> isinstance(tkfrs.LG(), tkfrs.Substitution), tkfrs.JC69().freqs
+    (True, (0.25, 0.25, 0.25, 0.25))
+    """
 
     _: KW_ONLY
     gamma_shape: float | None = None
@@ -103,31 +118,108 @@ class Substitution:
 class _EqualFrequencies:
     @property
     def freqs(self) -> Sequence[float]:
+        """Those of A, C, G and T, which are equal."""
         return (0.25,) * 4
 
 
 @dataclass(frozen=True, repr=False)
 class JC69(_EqualFrequencies, Substitution):
-    """Jukes and Cantor 1969: equal rates and equal frequencies."""
+    """The DNA model of Jukes and Cantor (1969): equal rates and equal frequencies.
+
+    Parameters
+    ----------
+    gamma_shape : float, optional
+        Each residue keeps a rate drawn from a gamma distribution of this shape and mean 1. By default all
+        have one rate.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range.
+
+    Examples
+    --------
+    >>> tkfrs.TKF91(0.049, 0.05, 0.3, tkfrs.JC69(gamma_shape=0.5)).substitution
+    JC69(gamma_shape=0.5)
+    """
 
 
 @dataclass(frozen=True, repr=False)
 class F81(Substitution):
-    """Felsenstein 1981: equal rates, and `freqs` of A, C, G and T."""
+    """The DNA model of Felsenstein (1981): equal rates, and any frequencies.
+
+    Parameters
+    ----------
+    freqs : sequence of 4 floats
+        The equilibrium frequencies of A, C, G and T.
+    gamma_shape : float, optional
+        Each residue keeps a rate drawn from a gamma distribution of this shape and mean 1. By default all
+        have one rate.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, or the frequencies do not sum to within 0.005 of 1.
+
+    Examples
+    --------
+    >>> tkfrs.F81([0.3, 0.2, 0.2, 0.3])
+    F81(freqs=(0.3, 0.2, 0.2, 0.3))
+    """
 
     freqs: Sequence[float]
 
 
 @dataclass(frozen=True, repr=False)
 class K80(_EqualFrequencies, Substitution):
-    """Kimura 1980: a transition is `kappa` times as fast as a transversion."""
+    """The DNA model of Kimura (1980): two rates, and equal frequencies.
+
+    Parameters
+    ----------
+    kappa : float
+        The rate of a transition over that of a transversion.
+    gamma_shape : float, optional
+        Each residue keeps a rate drawn from a gamma distribution of this shape and mean 1. By default all
+        have one rate.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range.
+
+    Examples
+    --------
+    >>> tkfrs.K80(2)
+    K80(kappa=2.0)
+    """
 
     kappa: float
 
 
 @dataclass(frozen=True, repr=False)
 class HKY85(Substitution):
-    """Hasegawa, Kishino and Yano 1985: K80 with `freqs` of A, C, G and T."""
+    """The DNA model of Hasegawa, Kishino and Yano (1985): two rates, and any frequencies.
+
+    Parameters
+    ----------
+    kappa : float
+        The rate of a transition over that of a transversion.
+    freqs : sequence of 4 floats
+        The equilibrium frequencies of A, C, G and T.
+    gamma_shape : float, optional
+        Each residue keeps a rate drawn from a gamma distribution of this shape and mean 1. By default all
+        have one rate.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, or the frequencies do not sum to within 0.005 of 1.
+
+    Examples
+    --------
+    >>> tkfrs.HKY85(4, [0.3, 0.2, 0.2, 0.3], gamma_shape=1)
+    HKY85(kappa=4.0, freqs=(0.3, 0.2, 0.2, 0.3), gamma_shape=1.0)
+    """
 
     kappa: float
     freqs: Sequence[float]
@@ -135,7 +227,28 @@ class HKY85(Substitution):
 
 @dataclass(frozen=True, repr=False)
 class GTR(Substitution):
-    """The general reversible model: `rates` for AC AG AT CG CT GT, and `freqs` of A, C, G and T."""
+    """The general time-reversible model of DNA.
+
+    Parameters
+    ----------
+    rates : sequence of 6 floats
+        The exchangeabilities of AC, AG, AT, CG, CT and GT. Only their ratios matter.
+    freqs : sequence of 4 floats
+        The equilibrium frequencies of A, C, G and T.
+    gamma_shape : float, optional
+        Each residue keeps a rate drawn from a gamma distribution of this shape and mean 1. By default all
+        have one rate.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, or the frequencies do not sum to within 0.005 of 1.
+
+    Examples
+    --------
+    >>> tkfrs.GTR([1, 4, 1, 1, 6, 1], [0.3, 0.2, 0.2, 0.3]).rates
+    (1.0, 4.0, 1.0, 1.0, 6.0, 1.0)
+    """
 
     rates: Sequence[float]
     freqs: Sequence[float]
@@ -178,19 +291,95 @@ class _Published(Substitution):
 
 
 class LG(_Published):
-    """Le and Gascuel 2008. `freqs`, in the order ARNDCQEGHILKMFPSTWYV, replaces the published ones."""
+    """The protein model of Le and Gascuel (2008).
+
+    Parameters
+    ----------
+    freqs : sequence of 20 floats, optional
+        Replaces the published frequencies. The order is ARNDCQEGHILKMFPSTWYV.
+    gamma_shape : float, optional
+        Each residue keeps a rate drawn from a gamma distribution of this shape and mean 1. By default all
+        have one rate.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, or the frequencies do not sum to within 0.005 of 1.
+
+    Examples
+    --------
+    >>> tkfrs.TKF91(0.049, 0.05, 1.0, tkfrs.LG(gamma_shape=1)).substitution
+    LG(gamma_shape=1.0)
+    """
 
 
 class WAG(_Published):
-    """Whelan and Goldman 2001. `freqs`, in the order ARNDCQEGHILKMFPSTWYV, replaces the published ones."""
+    """The protein model of Whelan and Goldman (2001).
+
+    Parameters
+    ----------
+    freqs : sequence of 20 floats, optional
+        Replaces the published frequencies. The order is ARNDCQEGHILKMFPSTWYV.
+    gamma_shape : float, optional
+        Each residue keeps a rate drawn from a gamma distribution of this shape and mean 1. By default all
+        have one rate.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, or the frequencies do not sum to within 0.005 of 1.
+
+    Examples
+    --------
+    >>> round(tkfrs.WAG().freqs[0], 3)  # of alanine
+    0.087
+    """
 
 
 class JTT(_Published):
-    """Jones, Taylor and Thornton 1992. `freqs` (ARNDCQEGHILKMFPSTWYV) replaces the published ones."""
+    """The protein model of Jones, Taylor and Thornton (1992).
+
+    Parameters
+    ----------
+    freqs : sequence of 20 floats, optional
+        Replaces the published frequencies. The order is ARNDCQEGHILKMFPSTWYV.
+    gamma_shape : float, optional
+        Each residue keeps a rate drawn from a gamma distribution of this shape and mean 1. By default all
+        have one rate.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, or the frequencies do not sum to within 0.005 of 1.
+
+    Examples
+    --------
+    >>> round(tkfrs.JTT().freqs[0], 3)  # of alanine
+    0.077
+    """
 
 
 class Dayhoff(_Published):
-    """Dayhoff, Schwartz and Orcutt 1978. `freqs` (ARNDCQEGHILKMFPSTWYV) replaces the published ones."""
+    """The protein model of Dayhoff, Schwartz and Orcutt (1978), behind the PAM matrices.
+
+    Parameters
+    ----------
+    freqs : sequence of 20 floats, optional
+        Replaces the published frequencies. The order is ARNDCQEGHILKMFPSTWYV.
+    gamma_shape : float, optional
+        Each residue keeps a rate drawn from a gamma distribution of this shape and mean 1. By default all
+        have one rate.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, or the frequencies do not sum to within 0.005 of 1.
+
+    Examples
+    --------
+    >>> round(tkfrs.Dayhoff().freqs[0], 3)  # of alanine
+    0.087
+    """
 
 
 SUBSTITUTIONS: dict[str, type[Substitution]] = {

@@ -48,10 +48,24 @@ _LONG_PAIR, _MARGIN, _FAINTEST = 2e6, 100, 1e-20
 
 
 class Approximate(float):
-    """A log-likelihood from a band. It is a float, which may be off by about `error`, either way.
+    """A log-likelihood that was summed over a band. It is a `float`, with three more attributes.
 
-    `band` is the threshold that gave it, and `cells` the number of cells that were summed. If the band
-    grew to be the whole lattice, `band` and `error` are 0.
+    Attributes
+    ----------
+    error : float
+        How much the value changed as the band last widened. It is an estimate, not a bound, and the value
+        may be too high as well as too low.
+    band : float
+        The threshold that gave the band. It is 0, as is `error`, if the whole lattice was summed.
+    cells : int
+        How many cells were summed.
+
+    Examples
+    --------
+    >>> tree, leaves = tkfrs.Tree.from_newick("(a:0.1,b:0.1,c:0.1);"), dict.fromkeys("abc", "GATTACA" * 9)
+    >>> value = tkfrs.tree_log_likelihood(tree, leaves, tkfrs.TKF91(0.049, 0.05), band=1e-8)
+    >>> isinstance(value, tkfrs.Approximate), value.error < 0.01
+    (True, True)
     """
 
     __slots__ = ("band", "cells", "error")

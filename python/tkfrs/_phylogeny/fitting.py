@@ -41,15 +41,33 @@ class Alternative(NamedTuple):
 @stored
 @dataclass(frozen=True, repr=False)
 class TreeFit:
-    """A tree and a model fitted to unaligned sequences. Time is in expected substitutions per site."""
+    """A tree and a model fitted to unaligned sequences, from `fit_tree`.
+
+    Attributes
+    ----------
+    tree : Tree
+        With branch lengths in expected substitutions per site.
+    model : TKF91
+        Its substitution rate is 1, so its indel rates are per substitution.
+    log_likelihood : float
+        Of that tree and model. From a band it is an `Approximate`.
+    status : str
+        "converged", "saturated" (a branch is at the cap of 10) or "not_converged".
+    alternatives : tuple
+        The tree's nearest-neighbour interchanges, best first. Each has its own fitted ``tree``, and the
+        ``shortfall`` of its log-likelihood. There are none if the topology was given.
+
+    Examples
+    --------
+    >>> found = tkfrs.fit_tree({"a": "GATTACAGGCTTAAC", "b": "GATCACAGGCTAAC", "c": "GATTACTGGCTTAAG"})
+    >>> found.status, found.model.substitution_rate
+    ('converged', 1.0)
+    """
 
     tree: Tree
     model: TKF91
-    #: Of that tree and model. From a band it is an `Approximate`.
     log_likelihood: float
-    #: "converged", "saturated" (a branch is at the cap of 10) or "not_converged".
     status: str
-    #: The tree's nearest-neighbour interchanges, best first. There are none if the topology was given.
     alternatives: tuple[Alternative, ...] = ()
 
     def __repr__(self) -> str:
@@ -148,11 +166,43 @@ def fit_tree(
     alphabet: str | None = None,
     threads: int | None = None,
 ) -> TreeFit:
-    """Fit branch lengths, and the free rates of `recipe`, to unaligned `sequences` by their joint likelihood.
+    """Fit a tree and rates to a few unaligned sequences, by their joint likelihood under TKF91.
 
-    `tree` fixes the topology, and needs no lengths. Without it the search starts from neighbour joining,
-    and takes nearest-neighbour interchanges while they raise the likelihood. The search always runs in a
-    band; `band=None` makes the reported log-likelihood exact.
+    Parameters
+    ----------
+    sequences : sequences
+        Records, or a mapping from id to sequence. Ids must be unique.
+    tree : Tree, optional
+        Fixes the topology, and needs no lengths. Without it the search starts from neighbour joining, and
+        takes nearest-neighbour interchanges while they raise the likelihood.
+    recipe : Recipe or str, default "tkf91"
+        Names the rates that are free. Branch lengths always are.
+    band : None, "auto" or float, default "auto"
+        As in `tree_log_likelihood`. The search always runs in a band; None makes the reported
+        log-likelihood exact.
+    alphabet : {"dna", "rna", "protein"}, optional
+        For a named recipe. By default it is guessed from the sequences.
+    threads : int, optional
+        By default, the cores that this process may use. Results do not depend on it.
+
+    Returns
+    -------
+    TreeFit
+        The tree, the model, and how far behind the neighbouring topologies are.
+
+    Raises
+    ------
+    InputError
+        If ids repeat or differ from the tree's, or the recipe has a prior, fragments, flanks or gamma
+        rates.
+    LimitError
+        If the sequences are too many or too remote. Use `distances` and `neighbor_joining` then.
+
+    Examples
+    --------
+    >>> found = tkfrs.fit_tree({"a": "GATTACAGGCTTAAC", "b": "GATCACAGGCTAAC", "c": "GATTACTGGCTTAAG"})
+    >>> found.tree.leaf_names
+    ('a', 'b', 'c')
     """
     given, tree = named_sequences(sequences), None if tree is None else checked_tree(tree)
     return fitted_tree(given, tree, recipe_for(recipe, alphabet, given), checked_band(band), threads)

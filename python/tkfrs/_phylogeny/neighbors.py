@@ -118,10 +118,32 @@ def joined_tree(ids: list[str], matrix: Floats) -> Tree:
 
 
 def neighbor_joining(distances: Any, *, keep_negative: bool = False) -> Tree:
-    """The unrooted neighbour-joining tree of `distances`, from `tkfrs.distances` or scikit-bio.
+    """Build an unrooted tree from distances, by the method of Saitou and Nei (1987).
 
-    Distances that no tree fits can give a branch a negative length. Such a length is set to 0, and the
-    others are left as they are; `keep_negative` leaves it too, with a warning.
+    Parameters
+    ----------
+    distances : Distances
+        Or a scikit-bio ``DistanceMatrix``, or any object with ``ids`` and a square ``matrix``.
+    keep_negative : bool, default False
+        Distances that no tree fits can give a branch a negative length. By default that length is set to 0,
+        and the others are left as they are. True keeps it, with a warning.
+
+    Returns
+    -------
+    Tree
+        With branch lengths in the units of the distances.
+
+    Raises
+    ------
+    InputError
+        If ids repeat, or the matrix is not symmetric, finite and 0 on its diagonal.
+
+    Examples
+    --------
+    >>> from types import SimpleNamespace
+    >>> given = SimpleNamespace(ids=["a", "b", "c"], matrix=[[0, 3, 4], [3, 0, 5], [4, 5, 0]])
+    >>> tkfrs.neighbor_joining(given).to_newick()
+    '(a:1.0,b:2.0,c:3.0);'
     """
     tree = joined_tree(*_checked(distances))
     if not keep_negative:

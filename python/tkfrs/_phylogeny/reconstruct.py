@@ -61,13 +61,28 @@ class _Posterior:
 @stored
 @dataclass(frozen=True, repr=False)
 class Reconstruction:
-    """The posterior distribution of a family's history, from `reconstruct`."""
+    """The posterior distribution of a family's history, from `reconstruct`.
 
-    #: The most probable history: alignment and ancestral residues together. Its alignment has the
-    #: `log_likelihood` and `log_posterior` of that history.
+    Attributes
+    ----------
+    best : History
+        The alignment and ancestral residues that are together the most probable. Its alignment has the
+        `log_likelihood` and `log_posterior` of that history.
+    model : TKF91
+        The model that was given.
+    log_likelihood : float
+        Of the sequences, over all histories. From a band it is an `Approximate`.
+
+    Examples
+    --------
+    >>> tree = tkfrs.Tree.from_newick("(a:0.1,b:0.1,c:0.1);")
+    >>> leaves = {"a": "GATTACA", "b": "GATCACA", "c": "GATTCA"}
+    >>> tkfrs.reconstruct(tree, leaves, tkfrs.TKF91(0.049, 0.05)).best.ancestors
+    [Record(id='root', sequence='GATTACA')]
+    """
+
     best: History
     model: TKF91
-    #: Of the sequences, over all histories. From a band it is an `Approximate`.
     log_likelihood: float
     _band: BandOption
     _threads: int | None = field(compare=False)
@@ -84,7 +99,34 @@ class Reconstruction:
         return self._posterior.histories(best=False)
 
     def sample(self, k: int, seed: Seed = None) -> list[History]:
-        """`k` independent histories from the posterior."""
+        """Draw independent histories from the posterior. They show which parts of `best` are certain.
+
+        Parameters
+        ----------
+        k : int
+            How many to draw.
+        seed : int or numpy.random.Generator, optional
+            Fixes the result.
+
+        Returns
+        -------
+        list of History
+            Each has the given leaves, with its own alignment and ancestors.
+
+        Raises
+        ------
+        InputError
+            If `k` or `seed` is not a whole number.
+        LimitError
+            If so many would not fit in memory.
+
+        Examples
+        --------
+        >>> tree = tkfrs.Tree.from_newick("(a:0.1,b:0.1,c:0.1);")
+        >>> leaves = {"a": "GATTACA", "b": "GATCACA", "c": "GATTCA"}
+        >>> len(tkfrs.reconstruct(tree, leaves, tkfrs.TKF91(0.049, 0.05)).sample(10, seed=1))
+        10
+        """
         count, rng, rows = whole_number("k", k), generator(seed), self.best.alignment.rows
         MEMORY.check(count * len(rows) * (len(rows[0]) + 100), f"a sample of {count:,} histories")
         return [History(self.best.tree, each) for each in self._sampler.alignments(count, rng)]
@@ -101,10 +143,40 @@ def reconstruct(
     band: BandOption = "auto",
     threads: int | None = None,
 ) -> Reconstruction:
-    """The multiple alignment of `sequences` and their ancestors at the inner nodes of `tree`.
+    """Align a few sequences together with their ancestors at the inner nodes of a tree.
 
-    The arguments are those of `tree_log_likelihood`. The result has the most probable history, and
-    draws others from the posterior.
+    Parameters
+    ----------
+    tree : Tree
+        Its branch lengths are times, in the units of the model's rates.
+    sequences : sequences
+        Records or a mapping, with exactly the names of the leaves.
+    model : TKF91
+        Without flanks or gamma rates.
+    band : None, "auto" or float, default "auto"
+        None sums every cell. "auto" widens a band until the value settles. A probability such as 1e-6 keeps
+        the cells that seem at least so likely.
+    threads : int, optional
+        By default, the cores that this process may use. Results do not depend on it.
+
+    Returns
+    -------
+    Reconstruction
+        It has the most probable history, and draws others from the posterior.
+
+    Raises
+    ------
+    InputError
+        If the names differ from the tree's, the model is not plain TKF91, or no history is possible.
+    LimitError
+        If the work would pass a limit. Memory grows five- to sevenfold with each leaf.
+
+    Examples
+    --------
+    >>> tree = tkfrs.Tree.from_newick("(a:0.1,b:0.1,c:0.1);")
+    >>> leaves = {"a": "GATTACA", "b": "GATCACA", "c": "GATTCA"}
+    >>> tkfrs.reconstruct(tree, leaves, tkfrs.TKF91(0.049, 0.05)).best.alignment.rows
+    ('GATTACA', 'GATTACA', 'GATCACA', 'GATT-CA')
     """
     tree, model, band = checked_tree(tree), tree_model(model), checked_band(band)
     family = Family.of(named_sequences(sequences), model, threads, tree)

@@ -69,10 +69,41 @@ def log_likelihood(
     tolerance: float | None = None,
     threads: int | None = None,
 ) -> float:
-    """ln P(a, b) at time `t`, summed over all alignments; with `conditional`, ln P(b | a).
+    """ln P(a, b), summed over all alignments by the Forward algorithm.
 
-    A long pair is shared among `threads`. With a `tolerance` it skips cells that are estimated, not
-    proven, to add less than that to the result.
+    Parameters
+    ----------
+    a, b : sequence
+        Each is a str, bytes, `Record`, or a Biopython or scikit-bio sequence.
+    model : Model
+        A `TKF91`, `TKF92` or `BishopThompson`.
+    t : float, default 1
+        The time between the two sequences, in the units of the model's rates.
+    conditional : bool, default False
+        Give ln P(b | a) instead.
+    tolerance : float, optional
+        Lets a long pair skip cells that are estimated, not proven, to add less than this to its
+        log-likelihood. By default the sum is exact.
+    threads : int, optional
+        How many threads share a long pair. By default, the cores that this process may use.
+
+    Returns
+    -------
+    float
+        A natural logarithm. It is −inf for a pair that the model cannot produce.
+
+    Raises
+    ------
+    InputError
+        If a letter is not in the model's alphabet, or an argument is bad.
+    LimitError
+        If the pair would pass the limit on cells or memory.
+
+    Examples
+    --------
+    >>> model = tkfrs.TKF91(0.049, 0.05, 0.3)
+    >>> round(tkfrs.log_likelihood("GATTACA", "GATCACA", model), 2)
+    -18.66
     """
     compiled = compile_model(model, t)
     if not conditional and tolerance is None and compiled.indels is not None:
@@ -108,10 +139,44 @@ def score_pairs(
     threads: int | None = None,
     progress: Progress = False,
 ) -> Floats:
-    """The `statistic` of `firsts[k]` and `seconds[k]`, for each k.
+    """Score each pair of two lists, summing over all alignments.
 
-    "log_likelihood" is ln P(a, b), "conditional" is ln P(b | a), and "log_odds" is
-    ln P(a, b) − ln P(a) − ln P(b): the evidence that the two are related.
+    Parameters
+    ----------
+    firsts, seconds : sequences
+        Pair k is ``firsts[k]`` and ``seconds[k]``. Each is an iterable of sequences, or a mapping from id
+        to sequence.
+    model : Model
+        A `TKF91`, `TKF92` or `BishopThompson`.
+    statistic : {"log_likelihood", "conditional", "log_odds"}, default "log_likelihood"
+        ln P(a, b); ln P(b | a); or ln P(a, b) − ln P(a) − ln P(b), the evidence that the two are related.
+    t : float, default 1
+        The time between the two sequences, in the units of the model's rates.
+    tolerance : float, optional
+        Lets a long pair skip cells that are estimated, not proven, to add less than this to its
+        log-likelihood. By default the sum is exact.
+    threads : int, optional
+        By default, the cores that this process may use. Results do not depend on it.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a function of (done, total).
+
+    Returns
+    -------
+    numpy.ndarray
+        One score for each pair.
+
+    Raises
+    ------
+    InputError
+        If the lists differ in length, a letter is not in the model's alphabet, or an argument is bad.
+    LimitError
+        If a pair would pass the limit on cells or memory.
+
+    Examples
+    --------
+    >>> model = tkfrs.TKF91(0.049, 0.05, 0.3)
+    >>> tkfrs.score_pairs(["GATTACA"] * 2, ["GATCACA", "CCGGCC"], model, statistic="log_odds").round(1)
+    array([ 8.9, -2.2])
     """
     lists = Sequences.many(firsts, "firsts"), Sequences.many(seconds, "seconds")
     return _paired(compile_model(model, t), _work(model, t, tolerance), *lists, statistic, threads, progress)
@@ -130,12 +195,50 @@ def score_matrix(
     executor: Executor | None = None,
     run_directory: Folder | None = None,
 ) -> Floats:
-    """The `statistic` of each query (a row) and each target (a column), as in `score_pairs`.
+    """Score each query against each target, summing over all alignments. This is the fastest call.
 
-    Without `targets` the queries meet themselves, at half the cost under a symmetric model.
+    Parameters
+    ----------
+    queries : sequences
+        The rows: an iterable of sequences, or a mapping from id to sequence.
+    targets : sequences, optional
+        The columns. By default the queries meet themselves, at half the cost under a symmetric model.
+    model : Model
+        A `TKF91`, `TKF92` or `BishopThompson`.
+    statistic : {"log_likelihood", "conditional", "log_odds"}, default "log_likelihood"
+        ln P(a, b); ln P(b | a); or ln P(a, b) − ln P(a) − ln P(b), the evidence that the two are related.
+    t : float, default 1
+        The time between the two sequences, in the units of the model's rates.
+    tolerance : float, optional
+        Lets a long pair skip cells that are estimated, not proven, to add less than this to its
+        log-likelihood. By default the sum is exact.
+    threads : int, optional
+        By default, the cores that this process may use. Results do not depend on it.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a function of (done, total).
+    executor : concurrent.futures.Executor, optional
+        Is sent blocks of pairs. `threads` is then for each block, and is 1 by default.
+    run_directory : str or path, optional
+        Keeps each finished block, so that the same call goes on where it was stopped.
 
-    An `executor` is sent blocks of pairs, each to be scored on `threads` threads (default: 1). A
-    `run_directory` keeps each finished block, so that the same call goes on where it was stopped.
+    Returns
+    -------
+    numpy.ndarray
+        Of shape (queries, targets).
+
+    Raises
+    ------
+    InputError
+        If a letter or an argument is bad, or the run directory holds another job.
+    LimitError
+        If a pair, or the matrix, would pass a limit.
+
+    Examples
+    --------
+    >>> model = tkfrs.TKF91(0.049, 0.05, 0.3)
+    >>> tkfrs.score_matrix(["GATTACA", "GATCACA"], model=model, statistic="log_odds").round(1)
+    array([[11. ,  8.9],
+           [ 8.9, 11. ]])
     """
     compiled = compile_model(model, t)
     check_statistic(compiled, statistic)

@@ -34,7 +34,27 @@ _STATISTICS = ("log_likelihood", "log_odds")
 
 
 class Hit(NamedTuple):
-    """One row of `Hits`."""
+    """One row of `Hits`, as a named tuple.
+
+    Attributes
+    ----------
+    query, target : str
+        The ids. A sequence without one is "seq" and its number from 1.
+    log_likelihood : float
+        ln P(query, target).
+    log_odds : float
+        The same, less ln P(query) and ln P(target).
+    strand : str
+        "+", or "-" where the query matches the target's reverse complement.
+    query_index, target_index : int
+        Places in the input, from 0.
+
+    Examples
+    --------
+    >>> hit = tkfrs.search(["GATTACA"], ["CCGG", "GATCACA"], tkfrs.TKF91(0.049, 0.05, 0.3), top=1)[0]
+    >>> hit.target, hit.target_index
+    ('seq2', 1)
+    """
 
     query: str
     target: str
@@ -50,17 +70,33 @@ class Hit(NamedTuple):
 class Hits(Frozen):
     """What `search` kept, by query and then from the best log-odds down.
 
-    Each attribute is a column. Iterating or indexing gives rows, as named tuples with the same fields.
+    Each attribute is a column. Iterating or indexing gives each row as a `Hit`, and a slice gives `Hits`.
+
+    Attributes
+    ----------
+    query, target : tuple of str
+        The ids. A sequence without one is "seq" and its number from 1.
+    log_likelihood : numpy.ndarray
+        ln P(query, target).
+    log_odds : numpy.ndarray
+        The same, less ln P(query) and ln P(target).
+    strand : tuple of str
+        "+", or "-" where the query matches the target's reverse complement.
+    query_index, target_index : numpy.ndarray
+        Places in the input, from 0.
+
+    Examples
+    --------
+    >>> hits = tkfrs.search(["GATTACA"], {"x": "CCGG", "y": "GATCACA"}, tkfrs.TKF91(0.049, 0.05, 0.3))
+    >>> len(hits), hits.target
+    (2, ('y', 'x'))
     """
 
-    #: The ids; a sequence without one is "seq" and its number from 1.
     query: tuple[str, ...]
     target: tuple[str, ...]
     log_likelihood: Floats
     log_odds: Floats
-    #: "+", or "-" where the query matches the target's reverse complement.
     strand: tuple[str, ...]
-    #: Places in the input, from 0.
     query_index: Integers
     target_index: Integers
 
@@ -121,11 +157,52 @@ def search(
     progress: Progress = False,
     executor: Executor | None = None,
 ) -> Hits:
-    """For each query, its `top` targets by log-odds among those over `threshold`; by default, all.
+    """Find each query's best targets by log-odds. Every pair is scored exactly.
 
-    `targets` may be a path, an open file or an iterator. It is read once, a few megabytes at a time.
-    With `strand` "both", a target counts once, on its better strand. Ties go to the earlier target,
-    and to the forward strand.
+    Parameters
+    ----------
+    queries : sequences
+        An iterable of sequences, or a mapping from id to sequence.
+    targets : sequences, path or file
+        They are read once, a few megabytes at a time, so they may be larger than memory.
+    model : TKF91 or TKF92
+        Give it `Flanks` if queries or targets are partial.
+    top : int, optional
+        Keep so many targets for each query. Ties go to the earlier target.
+    threshold : float, optional
+        Keep the pairs whose log-odds are over this. Without it and `top`, all are kept.
+    strand : {"forward", "reverse", "both"}, default "forward"
+        Of the targets. With "both", a target counts once, on its better strand, which is "+" in a tie.
+    t : float, default 1
+        The time between the two sequences, in the units of the model's rates.
+    tolerance : float, optional
+        Lets a long pair skip cells that are estimated, not proven, to add less than this to its
+        log-likelihood. By default the sum is exact.
+    threads : int, optional
+        By default, the cores that this process may use. Results do not depend on it.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a function of (done, total).
+    executor : concurrent.futures.Executor, optional
+        Is sent blocks of pairs. `threads` is then for each block, and is 1 by default.
+
+    Returns
+    -------
+    Hits
+        By query, and then from the best down.
+
+    Raises
+    ------
+    InputError
+        If a letter or an argument is bad, or proteins are searched on the reverse strand.
+    LimitError
+        If a pair, or the list of hits, would pass a limit.
+
+    Examples
+    --------
+    >>> targets = {"far": "CCCCGGGG", "near": "TGTAATC"}
+    >>> hit = tkfrs.search(["GATTACA"], targets, tkfrs.TKF91(0.049, 0.05, 0.3), top=1, strand="both")[0]
+    >>> hit.target, hit.strand
+    ('near', '-')
     """
     compiled = compile_model(model, t)
     top, threshold = checked_choice(compiled, top, threshold)

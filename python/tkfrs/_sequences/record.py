@@ -16,7 +16,28 @@ SequencesLike: TypeAlias = Iterable[SequenceLike] | Mapping[str, SequenceLike]
 @stored
 @dataclass(frozen=True, slots=True, repr=False)
 class Record:
-    """A sequence with its name. `description` is the rest of its header line."""
+    """A sequence with its name. Its letters are checked when it is used.
+
+    Parameters
+    ----------
+    id : str
+        The name: in a FASTA file, the first word of the header.
+    sequence : str
+        The letters. Bytes, or a Biopython or scikit-bio sequence, are converted to text.
+    description : str, optional
+        The rest of the header.
+
+    Raises
+    ------
+    InputError
+        If an argument is of another type.
+
+    Examples
+    --------
+    >>> record = tkfrs.Record("gene1", "GATTACA")
+    >>> record.id, len(record)
+    ('gene1', 7)
+    """
 
     id: str
     sequence: str

@@ -52,12 +52,30 @@ class State(NamedTuple):
 @stored
 @dataclass(frozen=True, eq=False, repr=False)
 class Chain:
-    """A Markov chain over alignment columns. State 0 is Start, and the last is End, which it never leaves."""
+    """A Markov chain over alignment columns, from `ancestral_chain`.
 
-    #: The ids of the nodes that the columns cover, in preorder.
+    State 0 is Start. The last is End, which leads to itself.
+
+    Attributes
+    ----------
+    nodes : tuple of str
+        The ids of the nodes that the columns cover, in preorder.
+    states : tuple
+        Each has two strings with one character a node. In its ``column``, "#" is a residue and "-" none. In
+        its ``edges``, "." says that the branch above can insert no more, and "#" or "-" that it can, with
+        its last link alive or dead.
+    transitions : numpy.ndarray
+        ``transitions[i, j]`` is the probability that state j follows state i.
+
+    Examples
+    --------
+    >>> chain = tkfrs.ancestral_chain(tkfrs.Tree.from_newick("(a,b,(c,d)y:1)x;"), tkfrs.TKF91(0.3, 0.5))
+    >>> chain.nodes, chain.transitions.shape
+    (('x', 'y'), (5, 5))
+    """
+
     nodes: tuple[str, ...]
     states: tuple[State, ...]
-    #: transitions[i, j] is the probability that state j follows state i.
     transitions: Floats
 
     def __post_init__(self) -> None:
@@ -164,10 +182,34 @@ def chain_over(tree: Tree, model: Model, nodes: Sequence[int] | None = None) -> 
 
 
 def ancestral_chain(tree: Tree, model: Model) -> Chain:
-    """The Markov chain that generates the alignment of `tree`'s inner nodes under TKF91.
+    """The Markov chain that generates the alignment of a tree's inner nodes.
 
-    For two inner nodes it is Table 1 of Hein (2001). The number of states grows exponentially with the
-    tree, and one whose matrix would not fit in memory raises `LimitError`.
+    For two inner nodes it is Table 1 of Hein (2001).
+
+    Parameters
+    ----------
+    tree : Tree
+        The branches between its inner nodes need lengths.
+    model : TKF91
+        Only its insertion and deletion rates matter.
+
+    Returns
+    -------
+    Chain
+        The states, and the matrix of transitions.
+
+    Raises
+    ------
+    InputError
+        If the model is not TKF91 without flanks, or the tree has no inner node.
+    LimitError
+        If the matrix would not fit in memory. The number of states grows exponentially with the tree.
+
+    Examples
+    --------
+    >>> chain = tkfrs.ancestral_chain(tkfrs.Tree.from_newick("(a,b,(c,d)y:1)x;"), tkfrs.TKF91(0.3, 0.5))
+    >>> [state.column for state in chain.states]
+    ['**', '-#', '##', '#-', 'EE']
     """
     inner = [node for node, children in enumerate(children_of(checked_tree(tree))) if children]
     if not inner:

@@ -95,10 +95,37 @@ class Simulator:
 def simulate(
     tree: Tree, model: Model, *, root: int | SequenceLike | None = None, seed: Seed = None
 ) -> History:
-    """Evolve a sequence along `tree` under TKF91 or TKF92, and keep every node and their true alignment.
+    """Evolve a sequence along a tree, and keep every node and their true alignment.
 
-    `root` is None to draw the root from the equilibrium, or its length, or its sequence. `seed` is a
-    whole number or a NumPy generator. Branch lengths are times, in the units of the model's rates.
+    Parameters
+    ----------
+    tree : Tree
+        Its branch lengths are times, in the units of the model's rates.
+    model : TKF91 or TKF92
+        With any substitution model, and without flanks.
+    root : int or sequence, optional
+        The ancestor's length, or its sequence. By default it is drawn from the equilibrium.
+    seed : int or numpy.random.Generator, optional
+        Fixes the result.
+
+    Returns
+    -------
+    History
+        The sequences at the leaves and the ancestors, and their alignment.
+
+    Raises
+    ------
+    InputError
+        If the model has flanks or is `BishopThompson`, or a branch has no length or a negative one.
+    LimitError
+        If the expected output would not fit in memory.
+
+    Examples
+    --------
+    >>> tree = tkfrs.Tree.from_newick("((a:0.1,b:0.2):0.1,c:0.3);")
+    >>> history = tkfrs.simulate(tree, tkfrs.TKF91(0.049, 0.05), root=100, seed=1)
+    >>> [leaf.id for leaf in history.leaves], len(history.ancestors[0])
+    (['a', 'b', 'c'], 100)
     """
     rng, simulator = generator(seed), Simulator(tree, model, root)
     return History(tree, Alignment(simulator.rows(simulator.draw(rng)), simulator.ids))
@@ -107,9 +134,38 @@ def simulate(
 def simulate_pair(
     model: Model, *, t: float = 1.0, root: int | SequenceLike | None = None, seed: Seed = None
 ) -> Alignment:
-    """The true alignment of an ancestor, "a", and its descendant after time `t`, "b".
+    """Evolve an ancestor into one descendant.
 
     The experiments of Thorne, Kishino and Felsenstein (1991) fix the ancestor's length n, which is
-    `root=n`, and set λ = μn/(n + 1).
+    ``root=n``, and set λ = μn/(n + 1).
+
+    Parameters
+    ----------
+    model : TKF91 or TKF92
+        With any substitution model, and without flanks.
+    t : float, default 1
+        The time between the two sequences, in the units of the model's rates.
+    root : int or sequence, optional
+        The ancestor's length, or its sequence. By default it is drawn from the equilibrium.
+    seed : int or numpy.random.Generator, optional
+        Fixes the result.
+
+    Returns
+    -------
+    Alignment
+        The true alignment of the ancestor, "a", and its descendant, "b".
+
+    Raises
+    ------
+    InputError
+        If the model has flanks or is `BishopThompson`, or an argument is bad.
+    LimitError
+        If the expected output would not fit in memory.
+
+    Examples
+    --------
+    >>> pair = tkfrs.simulate_pair(tkfrs.TKF91(0.049, 0.05), t=0.3, root="GATTACA", seed=1)
+    >>> pair.ids, pair.sequences[0]
+    (('a', 'b'), 'GATTACA')
     """
     return simulate(pair_tree(t), model, root=root, seed=seed).alignment
