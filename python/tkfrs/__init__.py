@@ -1,8 +1,8 @@
 """Exact statistical alignment of DNA, RNA and protein sequences."""
 
 from ._alignment.aligning import align, align_pairs
+from ._alignment.k_best import alignment_log_likelihood, best_alignments, count_best_alignments
 from ._alignment.posterior import CredibleSet, Posterior, posterior
-from ._alignment.ranking import alignment_log_likelihood, best_alignments, count_best_alignments
 from ._core import __version__ as __version__
 from ._data.alignment import Alignment, Gap
 from ._data.history import History

@@ -34,7 +34,7 @@ class Limit:
     name: str
     unit: str
     default: Callable[[], float]
-    #: Amounts up to this pass without a look at the default, which may be slow to find.
+    #: Amounts up to this are allowed without computing the default limit, which may be slow.
     trivial: float = 0
 
     @cached_property

@@ -65,7 +65,7 @@ class Runner:
     ) -> Result:
         """Run `call` within the memory limit, on fewer threads if need be.
 
-        `work` names it in a refusal. It has `pieces` that take memory apart, each under `most_bytes`.
+        `work` names it in an error. It splits into `pieces` that each allocate up to `most_bytes`.
         """
         limit = MEMORY.value_for(most_bytes)
         threads = self.threads

@@ -18,7 +18,7 @@ from tkfrs._data.tree import tree_from_parents
 from tkfrs._models.evolution import alphabet_of
 from tkfrs._models.substitution import exchangeabilities
 from tkfrs._simulation.chain import chain_over
-from tkfrs._simulation.residues import Chemistry
+from tkfrs._simulation.residues import ResidueProcess
 from tkfrs._simulation.simulate import Simulator, pair_tree
 
 LEVEL = 0.001
@@ -231,7 +231,7 @@ def test_a_given_length_is_cut_as_the_equilibrium_would_cut_it():
             weight = 0.4 * kind.weight * kind.extension ** (size - 1) * (1 - kind.extension)
             yield from ((((index, size), *rest), weight * more) for rest, more in cuttings(length - size))
 
-    weights, chemistry, rng = dict(cuttings(6)), Chemistry(MODELS["classes"]), np.random.default_rng(1)
+    weights, chemistry, rng = dict(cuttings(6)), ResidueProcess(MODELS["classes"]), np.random.default_rng(1)
     counts = Counter(tuple(zip(*chemistry.fragments_given_length(6, rng), strict=True)) for _ in range(5000))
     assert fit(counts, {key: weight / sum(weights.values()) for key, weight in weights.items()}) > LEVEL
 

@@ -20,7 +20,7 @@ from .sources import ModelOrRecipe, PairTables, Source
 
 Method: TypeAlias = Literal["mea", "viterbi", "bishop-thompson"]
 METHODS = ("mea", "viterbi", "bishop-thompson")
-#: The moves with their log-weight, the log-weight of all alignments, and the confidence.
+#: A path (M, D, I) with its log-weight, the Forward log-weight of all paths, and each column's confidence.
 Found: TypeAlias = tuple[tuple[bytes, float], float, Floats | None]
 
 
@@ -156,8 +156,8 @@ def align(
     >>> alignment = tkfrs.align("MKTAYIAKQRQISFVKSHFSRQ", "MKSAYLAKQRSFVRSHFSRQ")
     >>> alignment.rows[1]
     'MKSAYLAKQR--SFVRSHFSRQ'
-    >>> alignment.confidence[8:14].round(1)
-    array([1., 1., 1., 1., 1., 1.])
+    >>> alignment.cigar, len(alignment.confidence)
+    ('10M2D10M', 22)
     """
     return _paired(
         Sequences.one(a, "a"), Sequences.one(b, "b"), model, method, t, confidence, alphabet, threads, False

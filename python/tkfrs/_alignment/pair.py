@@ -34,7 +34,7 @@ class Labels(NamedTuple):
     log_total: float
 
     def alignment(self, moves: bytes, log_weight: float, confidence: Floats | None = None) -> Alignment:
-        """From its columns as the letters M, D and I."""
+        """From a path of the pair HMM, as the letters M, D and I."""
         kinds, rows = np.frombuffer(moves, np.uint8), np.full((2, len(moves)), ord("-"), np.uint8)
         for row, text, absent in zip(rows, self.texts, b"ID", strict=True):
             row[kinds != absent] = np.frombuffer(text.encode(), np.uint8)

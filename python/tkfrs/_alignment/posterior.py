@@ -19,8 +19,8 @@ from .._sequences.encoding import Sequences
 from .._sequences.pairs import Pairs
 from .._sequences.record import Record, SequenceLike, SequencesLike
 from .aligning import align
+from .k_best import as_alignment, moves_of
 from .pair import BoundPair, one_pair
-from .ranking import as_alignment, moves_of
 from .sources import ModelOrRecipe, Source
 
 if TYPE_CHECKING:

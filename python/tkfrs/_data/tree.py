@@ -217,7 +217,7 @@ def check_unique_leaves(tree: Tree) -> None:
 
 
 def describe_node(tree: Tree, node: int) -> str:
-    """Words that let a user find `node` in the Newick text."""
+    """How messages name `node`, so that a user can find it in the Newick text."""
     name, first, last = tree.names[node], node, node
     if not children_of(tree)[node]:
         return f"leaf {name!r}" if name else f"leaf number {leaves_of(tree).index(node) + 1}"

@@ -194,7 +194,7 @@ def for_aligning(recipe: Recipe) -> Recipe:
 
 
 def check_identified(recipe: Recipe, shared: Sequence[str]) -> None:
-    """Refuse a set of free names whose likelihood has a ridge in place of a peak."""
+    """Refuse free parameters that are not identifiable: different values give the same likelihood."""
     if (
         isinstance(recipe.model, BishopThompson)
         or recipe.prior

@@ -113,7 +113,7 @@ class Fit(_Fitted):
 
     @cached_property
     def model(self) -> Model:
-        """The model at the highest peak. A rate that is estimated as 0 is 1e-10 here."""
+        """The model at the optimum. A rate that is estimated as 0 is 1e-10 here."""
         return space_of(self.recipe, self._problem.pairs).models(self._point[None], np.zeros(1, np.int64))[0]
 
     def interval(self, name: str, level: float = 0.95, *, threads: int | None = None) -> tuple[float, float]:

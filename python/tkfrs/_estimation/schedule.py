@@ -23,7 +23,7 @@ from .summary import status_codes
 
 
 def _described(prior: object) -> str:
-    """Words for a prior that are the same in another process, and another release."""
+    """A description of a prior that is the same in every process and release, for a run directory."""
     name = getattr(prior, "__qualname__", None)
     words = repr(prior) if name is None else f"{prior.__module__}.{name}"
     if "<" in words:

@@ -31,19 +31,19 @@ TOLERANCE = 2e-3
 #: A value is compared with those at budgets lower by this, and by twice this.
 _STEP = 2.0
 _FIRST_BUDGET, _LEAST_SETTLED, _AMPLE_BUDGET, _BOUNDLESS = 6.0, 12.0, 40.0, 1e9
-#: A term of a band takes about as long as so many of the whole lattice, or so many cells of a pair.
+#: What one term costs inside a band, in terms of the whole lattice and in cells of a pair.
 _WHOLE_TERMS, _PAIR_CELLS = 40, 250
 #: A band of fewer terms costs so little that it is widened even if it has settled.
 _FEW_TERMS = 2e6
-#: A step cuts the error tenfold at best. Where it cannot be estimated yet, it behaves as if it were the
-#: first of these, or the second if the band holds no alignment at all.
+#: The errors to assume while there is no estimate yet, and while the band holds no alignment. Widening
+#: by one step divides the error by ten at best, so they predict how many more steps are needed.
 _NO_ESTIMATE, _NO_ALIGNMENT = 30.0, 300.0
 #: The search ends if a band that takes this share of the limit on cells still holds no alignment.
 _FRUITLESS = 0.005
 #: For pairs, the least distance and μt. At 0 a pair would have no posterior.
 _SHORTEST = 1e-30
-#: A pair with more cells is followed only this near to those with this posterior probability. The margin
-#: is for the other sequences, which can draw a pair away from its own alignments.
+#: A pair of over _LONG_PAIR cells keeps only those within _MARGIN of a posterior above _FAINTEST. The margin
+#: is there because the other sequences can draw a pair away from its own alignments.
 _LONG_PAIR, _MARGIN, _FAINTEST = 2e6, 100, 1e-20
 
 
@@ -109,7 +109,7 @@ def checked_band(band: object) -> BandOption:
         ) from None
 
 
-def _staircase(a: str, b: str, model: TKF91, time: float, threads: int) -> tuple[Integers, Integers]:
+def _pair_band(a: str, b: str, model: TKF91, time: float, threads: int) -> tuple[Integers, Integers]:
     """The first and last column of each row in which a pair's costs are computed."""
     if len(a) * len(b) <= _LONG_PAIR:
         return np.zeros(len(a) + 1, np.int64), np.full(len(a) + 1, len(b), np.int64)
@@ -132,15 +132,17 @@ def _cuts(family: Family, branches: Branches) -> _core.Cuts:
     texts = list(itertools.combinations(sequences.plain.texts, 2))
     work, way_out = f"finding the band of {family.described}", f"Use {USE_DISTANCES}"
     CELLS.check(sum(len(a) * len(b) for a, b in texts), work, way_out)
-    stairs = [
-        _staircase(a, b, model, time, family.threads)
+    pair_bands = [
+        _pair_band(a, b, model, time, family.threads)
         for (a, b), time in zip(texts, times.tolist(), strict=True)
     ]
-    cells = sorted(int((high - low + 1).sum()) for low, high in stairs)
+    cells = sorted(int((high - low + 1).sum()) for low, high in pair_bands)
     MEMORY.check(4 * sum(cells) + 16 * sum(cells[-family.threads :]), work, way_out)
     pairs = [
         (weights.ravel(), low, high, share)
-        for (low, high), weights, share in zip(stairs, matches, topology.pair_shares.tolist(), strict=True)
+        for (low, high), weights, share in zip(
+            pair_bands, matches, topology.pair_shares.tolist(), strict=True
+        )
     ]
     return family.run(lambda run: leaves.cuts(pairs, run), "finding the band")
 

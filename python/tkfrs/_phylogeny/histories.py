@@ -1,7 +1,7 @@
 """Histories from Hein's chain over all the nodes of a tree: the most probable one, or posterior samples.
 
-The core follows the columns in which some leaf has a residue. Runs of the others, which are *silent*,
-are folded into its transitions, and drawn afterwards, as are the ancestors' residues.
+The core follows only the emitting states: the columns in which some leaf has a residue. Runs of silent
+states are folded into the transitions, and drawn afterwards, as are the ancestors' residues.
 """
 
 from __future__ import annotations
@@ -49,15 +49,17 @@ class Histories:
         self._column_of = column_of.ravel()
         shows = present[:, leaves_of(tree)] @ (1 << np.arange(len(family)))
         self._silent = np.flatnonzero(shows[1:-1] == 0) + 1
-        loud = np.argsort(shows, kind="stable")[len(self._silent) + 2 :]
+        emitting = np.argsort(shows, kind="stable")[len(self._silent) + 2 :]
         # The core's state 0 is Start as a source, and End as a target.
-        self._sources, self._targets = np.append(0, loud), np.append(len(present) - 1, loud)
+        self._sources, self._targets = np.append(0, emitting), np.append(len(present) - 1, emitting)
 
         nothing = np.full((1, len(family)), INVALID, np.uint8)
         emitted = [self._emission(self._column_of[state], nothing)[0] for state in self._silent]
         self._direct = chain.transitions[:, self._targets]
         self._into_silence = chain.transitions[:, self._silent] * emitted
-        self._folded = self._with_detours([birth_of(chain.states[state], tree) for state in self._silent])
+        self._folded = self._through_silent_states(
+            [birth_of(chain.states[state], tree) for state in self._silent]
+        )
         self._out_of_silence = self._folded[self._silent]
 
         tables = (self._folded[self._sources].T.ravel(), *self._emissions(graph, shows[self._sources]))
@@ -65,7 +67,7 @@ class Histories:
         #: ln of the probability of the sequences, with the best history or with any.
         self.log_probability = self._paths.log_weight() + family.log_units
 
-    def _with_detours(self, births: list[tuple[int, str]]) -> Floats:
+    def _through_silent_states(self, births: list[tuple[int, str]]) -> Floats:
         """The transitions to the targets, directly or through any run of silent states.
 
         A step into silence is the chance of a birth times that of a fate, and there are few births.
@@ -121,8 +123,8 @@ class Histories:
 
     def _path(self, rng: np.random.Generator) -> Integers:
         """The chain's states from Start to End, without those two."""
-        loud = self._paths.trace(rng.random(len(self._family.sequences.codes) + 1))
-        sources, targets = self._sources[np.append(0, loud)], np.append(loud, 0)
+        emitting = self._paths.trace(rng.random(len(self._family.sequences.codes) + 1))
+        sources, targets = self._sources[np.append(0, emitting)], np.append(emitting, 0)
         direct, folded = self._direct[sources, targets], self._folded[sources, targets]
         places, silent = [], []
         for place in np.flatnonzero(direct < folded * (1 if self._best else rng.random(len(direct)))):

@@ -150,7 +150,7 @@ class Search:
                 return best._replace(converged=True)
         return best
 
-    def _climb(self, graph: _core.Graph, point: Point) -> tuple[Point, list[Point]]:
+    def _hill_climb(self, graph: _core.Graph, point: Point) -> tuple[Point, list[Point]]:
         """Move to the best nearest-neighbour interchange until none is better, and list those too."""
         tried = {frozenset(point.topology.splits): point}
         while True:
@@ -179,5 +179,5 @@ class Search:
             point = self._optimum(graph, point)
             # Topologies are compared once the cells come from lengths and rates near the best.
             if topologies and (done or point.log_likelihood < value + 3):
-                (point, neighbors), climbed = self._climb(graph, point), True
+                (point, neighbors), climbed = self._hill_climb(graph, point), True
         return point._replace(converged=False), neighbors

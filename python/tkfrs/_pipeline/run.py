@@ -18,7 +18,7 @@ from .work import Arrays, Finished, Work, maker
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-#: A block takes one part in this many, since what its results go into needs room too.
+#: A block may take the memory limit divided by this, to leave room for the array that collects results.
 _SHARE_OF_MEMORY = 4
 
 

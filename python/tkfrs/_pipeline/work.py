@@ -42,5 +42,5 @@ class Finished(NamedTuple):
 
 
 def maker() -> str:
-    """What decides the last bits of a result."""
+    """The release and the backend, which decide the last bits of a result."""
     return f"tkfrs {_core.__version__} on {_core.backend()}"

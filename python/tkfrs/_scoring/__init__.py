@@ -1,1 +1,1 @@
-"""The probability of pairs, summed over all alignments."""
+"""The probability of pairs, summed over all alignments by the Forward algorithm of a pair HMM."""

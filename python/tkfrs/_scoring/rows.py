@@ -65,12 +65,12 @@ class Best:
 
     def add(self, rows: Arrays, batch: Batch, names: Sequence[str], *, skip_self: bool = False) -> None:
         """Take a block of `batch`, whose targets are one chunk of a stream and have these `names`."""
-        odds, width = rows["log_odds"], len(batch.targets)
-        wanted = odds >= self._floors[rows["query"]]
+        log_odds, width = rows["log_odds"], len(batch.targets)
+        wanted = log_odds >= self._floors[rows["query"]]
         if skip_self:
             wanted &= rows["query"] != rows["target"]
         if self._top is not None and self._top < width and wanted.any():
-            grid = np.where(wanted, odds, -np.inf).reshape(-1, width)
+            grid = np.where(wanted, log_odds, -np.inf).reshape(-1, width)
             wanted &= (grid >= np.partition(grid, -self._top)[:, [-self._top]]).ravel()
         rows = selected(rows, wanted)
         if not (count := len(rows["target"])):

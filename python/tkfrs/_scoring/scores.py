@@ -24,7 +24,7 @@ from .weights import Scoring
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-#: Up to this length, a pair needs no thought for threads or memory.
+#: A pair up to this length is scored on one thread, with no check on memory.
 _SHORT = 4000
 
 

@@ -1,4 +1,4 @@
-"""The three statistics. Each is the kernel's log-weight plus a term for a and a term for b."""
+"""The three statistics. Each is the Forward algorithm's log-weight plus a term for a and a term for b."""
 
 from typing import Literal, TypeAlias
 

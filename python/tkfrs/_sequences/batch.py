@@ -96,9 +96,9 @@ class Batch:
     def blocks(self, most_pairs: float, most_cells: float = np.inf) -> Iterator[Block]:
         """Runs of whole queries, each with about `most_pairs` pairs and `most_cells` cells at most."""
         counts, cells = self.row_sizes()
-        return self.bands(np.maximum(counts / most_pairs, cells / most_cells))
+        return self.stripes(np.maximum(counts / most_pairs, cells / most_cells))
 
-    def bands(self, shares: Floats) -> Iterator[Block]:
+    def stripes(self, shares: Floats) -> Iterator[Block]:
         """Runs of whole queries whose `shares` sum to 1 at most. Queries without a pair are left out."""
         first, counts = self.spans(self.whole)
         for start, stop in runs(shares[: np.count_nonzero(counts)]):

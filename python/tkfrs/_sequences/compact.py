@@ -13,7 +13,7 @@ from .encoding import Encoded
 
 @dataclass(frozen=True)
 class Spelled(Sequence[str]):
-    """Texts that are spelled from the codes when they are asked for."""
+    """Texts that are decoded from the codes on demand."""
 
     alphabet: Alphabet
     codes: Codes

@@ -46,7 +46,7 @@ class Sequences:
         return len(self.texts)
 
     def label(self, index: int) -> str:
-        """Words that let a user find sequence `index`."""
+        """How messages name sequence `index`."""
         name = self.ids[index]
         if not self.source:
             return f"sequence {name!r}"

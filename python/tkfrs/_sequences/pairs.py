@@ -13,7 +13,7 @@ from .alphabet import Alphabet
 from .batch import Batch, Block
 from .encoding import Encoded, Sequences
 
-#: What the core takes: chains, odds, and each side's sequences and places.
+#: What the core takes: transitions, emission odds, and each side's sequences and places.
 CoreBatch: TypeAlias = tuple[
     Floats, Floats, tuple[Codes, Integers], Integers, tuple[Codes, Integers], Integers
 ]
@@ -52,7 +52,7 @@ class Pairs:
         return Pairs(self.firsts, self.seconds, self.first_places[which], self.second_places[which])
 
     def label(self, row: int) -> str:
-        """Words that let a user find one pair."""
+        """How messages name one pair."""
         first, second = int(self.first_places[row]), int(self.second_places[row])
         return f"{self.firsts.plain.label(first)} against {self.seconds.plain.label(second)}"
 
@@ -78,14 +78,14 @@ class Pairs:
             )
         return same
 
-    def for_core(self, chains: Floats, odds: Floats) -> CoreBatch:
+    def for_core(self, transitions: Floats, odds: Floats) -> CoreBatch:
         """With tables that have a leading axis: one set for each pair, or one for all."""
-        rows = [np.ascontiguousarray(each).reshape(len(each), -1) for each in (chains, odds)]
+        rows = [np.ascontiguousarray(each).reshape(len(each), -1) for each in (transitions, odds)]
         places = [np.ascontiguousarray(each) for each in (self.first_places, self.second_places)]
         return rows[0], rows[1], self.firsts.packed, places[0], self.seconds.packed, places[1]
 
     def work(self, verb: str) -> tuple[str, float]:
-        """Words for a refusal of the largest pair, and a generous bound on the bytes that it could take."""
+        """For a memory check: how to name work on the largest pair, and an upper bound on its bytes."""
         n, m = self.lengths
         largest = int(np.argmax(n * m))
         return f"{verb} sequences of {n[largest]:,} and {m[largest]:,} residues", 400.0 * (n[largest] + 8) * (

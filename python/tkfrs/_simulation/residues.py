@@ -33,8 +33,8 @@ def choose(weights: Floats, uniform: Floats) -> Integers:
     return np.asarray((bounds <= uniform[:, None]).sum(axis=1))
 
 
-class Chemistry:
-    """All of a model but its links."""
+class ResidueProcess:
+    """Draws fragments and residues, and substitutes them: all of a model but its births and deaths."""
 
     def __init__(self, model: LinkModel) -> None:
         classes = np.array([(each.weight, each.extension, each.rate) for each in classes_of(model)])
@@ -44,10 +44,10 @@ class Chemistry:
         self._rates = np.array([min(model.substitution_rate * rate, 1e100) for rate in rates.tolist()])
         self._gamma_shape = model.substitution.gamma_shape
         self._lengthens = model.insertion_rate / model.deletion_rate
-        # Uniformisation: events come at one pace whatever the letter, and some of them change nothing.
+        # Uniformisation: events come at one rate whatever the letter, and some of them change nothing.
         generator = spectrum_of(model.substitution).slope * self.freqs
-        self._pace = -generator.diagonal().min() or 1.0
-        self._event = np.maximum(np.eye(len(self.freqs)) + generator / self._pace, 0)
+        self._event_rate = -generator.diagonal().min() or 1.0
+        self._event = np.maximum(np.eye(len(self.freqs)) + generator / self._event_rate, 0)
 
     def fragments(self, count: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
         """The classes and lengths of `count` new fragments."""
@@ -89,7 +89,7 @@ class Chemistry:
 
     def substituted(self, residues: Residues, t: float, rng: np.random.Generator) -> Codes:
         """The letters after time `t`, each at its own rate."""
-        events = rng.poisson(np.minimum(residues.rates * (self._pace * min(t, 1e100)), 1e18))
+        events = rng.poisson(np.minimum(residues.rates * (self._event_rate * min(t, 1e100)), 1e18))
         letters, sites, jump = residues.letters.copy(), events.nonzero()[0], self._event
         events = events[sites]
         # Take one event, then two at once, then four, so that long times cost little.

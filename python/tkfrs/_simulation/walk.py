@@ -27,9 +27,9 @@ from .._data.tree import Tree, branch_lengths, children_of, postorder
 from .._limits import MEMORY
 from .._models.evolution import LinkModel, alphabet_of
 from .._models.links import links
-from .residues import Chemistry, Residues, choose
+from .residues import ResidueProcess, Residues, choose
 
-#: Bytes for each residue of the sequence in hand, for each residue that is kept, and for each node.
+#: Bytes for each residue of the sequence being evolved, for each residue that is kept, and for each node.
 _WORKING, _KEPT, _NODE = 120, 12, 1000
 _WAY_OUT = "Ask for shorter sequences, fewer leaves or fewer indels"
 _NO_RESIDUES = Residues(np.zeros(0, np.uint8), np.zeros(0), np.zeros(0, bool))
@@ -77,11 +77,11 @@ class Walk:
         self.tree, self.model = tree, model
         self._lengths = branch_lengths(tree)
         self._edges = Edges.of(model, self._lengths)
-        self._chemistry = Chemistry(model)
+        self._process = ResidueProcess(model)
 
     def check_memory(self, root_length: int | None, *, aligned: bool) -> None:
         """Refuse a walk whose expected outcome, with or without its alignment, would not fit."""
-        edges, fragment = self._edges, self._chemistry.mean_fragment
+        edges, fragment = self._edges, self._process.mean_fragment
         siblings = (edges.births / edges.stops).tolist()
         lengths = [siblings[0] * fragment if root_length is None else float(min(root_length, 10**100))]
         columns = lengths[0]
@@ -93,7 +93,7 @@ class Walk:
             born = lengths[parent] * left + siblings[node] * fragment
             lengths.append(lengths[parent] * survives + born)
             columns += born
-        working = _WORKING + 50 * (len(self._chemistry.weights) - 1)
+        working = _WORKING + 50 * (len(self._process.weights) - 1)
         needed = working * max(lengths) + _KEPT * sum(lengths) + (_NODE + aligned * columns) * len(lengths)
         work = f"simulating {len(lengths)} sequences of {max(lengths):.3g} residues in {columns:.3g} columns"
         MEMORY.check(needed + 24 * columns, work, _WAY_OUT)
@@ -117,20 +117,20 @@ class Walk:
         if not count:
             return _NO_RESIDUES, np.zeros(0, np.int64)
         MEMORY.check(_WORKING * count, "the simulated sequence", _WAY_OUT)
-        classes, lengths = self._chemistry.fragments(count, rng)
+        classes, lengths = self._process.fragments(count, rng)
         MEMORY.check(_WORKING * lengths.sum(dtype=float), "the simulated sequence", _WAY_OUT)
-        return self._chemistry.residues(classes, lengths, rng), lengths
+        return self._process.residues(classes, lengths, rng), lengths
 
     def _root(self, root: int | Codes | None, rng: np.random.Generator) -> Residues:
         if root is None:
             return self._new(rng.geometric(float(self._edges.stops[0])) - 1, rng)[0]
-        chemistry, length = self._chemistry, root if isinstance(root, int) else len(root)
-        residues = chemistry.residues(*chemistry.fragments_given_length(length, rng), rng)
+        process, length = self._process, root if isinstance(root, int) else len(root)
+        residues = process.residues(*process.fragments_given_length(length, rng), rng)
         if not isinstance(root, int):
             residues.letters[:] = root
             # An ambiguity code becomes one of the residues that it stands for.
-            for code in np.unique(root[root >= len(chemistry.freqs)]):
-                weights, sites = alphabet_of(self.model).members[code] * chemistry.freqs, root == code
+            for code in np.unique(root[root >= len(process.freqs)]):
+                weights, sites = alphabet_of(self.model).members[code] * process.freqs, root == code
                 residues.letters[sites] = choose(weights, rng.random(np.count_nonzero(sites)))
         return residues
 
@@ -155,7 +155,7 @@ class Walk:
         kept = survives[1:].repeat(places[1:] - places[:-1]).nonzero()[0]
         order = np.concatenate([kept + 1, mothers]).argsort(kind="stable")
         picks = np.concatenate([kept, len(columns) + np.arange(len(born))])[order]
-        above = above._replace(letters=self._chemistry.substituted(above, self._lengths[child], rng))
+        above = above._replace(letters=self._process.substituted(above, self._lengths[child], rng))
         pairs: Iterable[Any] = zip(above, siblings, strict=True)
         below = Residues._make(np.concatenate(pair)[picks] for pair in pairs)
         passed_down = np.concatenate([columns, np.arange(born.start, born.stop)])[picks]

@@ -1,4 +1,4 @@
-"""The probability of a given alignment, and the most probable ones."""
+"""The probability of a given alignment, and the k most probable ones."""
 
 from .._data.alignment import Alignment, pair_moves
 from .._errors import InputError, whole_number
