@@ -185,3 +185,18 @@ _USES = {
 
 def uses(value):
     return attributes(_USES.get(type(value).__name__, lambda _: None)(value))
+
+
+def assert_holds(found, wanted, rel, where):
+    """`found` has all that is in `wanted`, and may have attributes that are newer."""
+    if isinstance(wanted, dict):
+        for key, each in wanted.items():
+            assert_holds(found[key], each, rel, f"{where}.{key}")
+    elif isinstance(wanted, list):
+        assert len(found) == len(wanted), where
+        for place, pair in enumerate(zip(found, wanted, strict=True)):
+            assert_holds(*pair, rel, f"{where}[{place}]")
+    elif isinstance(wanted, float):
+        assert np.isclose(found, wanted, rel, rel * 1e-3, equal_nan=True), f"{where}: {found}, not {wanted}"
+    else:
+        assert found == wanted, f"{where}: {found!r}, not {wanted!r}"

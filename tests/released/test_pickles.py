@@ -13,10 +13,13 @@ import pytest
 
 import tkfrs
 from pipeline_support import python
-from released.examples import EXAMPLES, MODELS, attributes, uses
+from released.examples import EXAMPLES, MODELS, assert_holds, attributes, uses
 from support import ROOT
 
 OLD = ROOT / "tests" / "released" / "pickles"
+#: Objects of the classes that came after 241ab2c, as in `EXAMPLES`.
+NEW_EXAMPLES = {}
+ALL_EXAMPLES = EXAMPLES | NEW_EXAMPLES
 
 
 def stored(name):
@@ -25,22 +28,7 @@ def stored(name):
 
 @cache
 def examples(name):
-    return EXAMPLES[name]()
-
-
-def assert_holds(found, wanted, rel, where):
-    """`found` has all that is in `wanted`, and may have attributes that are newer."""
-    if isinstance(wanted, dict):
-        for key, each in wanted.items():
-            assert_holds(found[key], each, rel, f"{where}.{key}")
-    elif isinstance(wanted, list):
-        assert len(found) == len(wanted), where
-        for place, pair in enumerate(zip(found, wanted, strict=True)):
-            assert_holds(*pair, rel, f"{where}[{place}]")
-    elif isinstance(wanted, float):
-        assert found == pytest.approx(wanted, rel=rel, abs=rel * 1e-3, nan_ok=True), where
-    else:
-        assert found == wanted, where
+    return ALL_EXAMPLES[name]()
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -68,7 +56,7 @@ def test_classes_and_calls_pickled_by_241ab2c_are_todays():
 
 
 def test_the_examples_cover_every_public_class():
-    covered = {kind for name in EXAMPLES for each in examples(name) for kind in type(each).__mro__}
+    covered = {kind for name in ALL_EXAMPLES for each in examples(name) for kind in type(each).__mro__}
     assert {each for name in tkfrs.__all__ if isinstance(each := getattr(tkfrs, name), type)} <= covered
 
 
@@ -77,7 +65,7 @@ def writable(value):
     return [each for each in values if isinstance(each, np.ndarray) and each.flags.writeable]
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", ALL_EXAMPLES)
 def test_a_pickle_names_no_private_module_and_keeps_every_bit(name):
     for each in examples(name):
         text = pickle.dumps(each, 2)
