@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Cargo would look for a job server that make does not pass on.
 unexport MAKEFLAGS MFLAGS
 
-.PHONY: example test test-python test-rust test-slow lint lint-workflows format build bench dist check-install clean
+.PHONY: example test test-python test-rust test-slow docs lint lint-workflows format build bench dist check-install clean
 
 example: build
 	$(BIN)/tkfrs score examples/trna_asp.fasta
@@ -34,6 +34,10 @@ lint: build .venv/dev
 	$(BIN)/python -m mypy.stubtest tkfrs._core
 	cargo fmt --check
 	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --all-targets -- -D warnings
+
+# Any warning fails the build. Open target/docs/index.html.
+docs: build .venv/docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs target/docs
 
 format: .venv/dev
 	$(BIN)/ruff check --fix-only .
@@ -72,7 +76,7 @@ build: .venv/built
 	$(BIN)/pip install --quiet --group dev --editable '.[plot,cluster]'
 	touch $@
 
-.venv/bench .venv/dist .venv/workflows: .venv/ready pyproject.toml
+.venv/bench .venv/docs .venv/dist .venv/workflows: .venv/ready pyproject.toml
 	$(BIN)/pip install --quiet --group $(notdir $@)
 	touch $@
 

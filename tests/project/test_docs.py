@@ -12,6 +12,8 @@ import pytest
 
 import tkfrs
 from pipeline_support import blocks
+from released.examples import assert_holds
+from released.programs import words
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -41,7 +43,24 @@ def test_examples_run(page, language, tmp_path):
     assert result.returncode == 0, result.stderr
 
 
-def test_shown_results_are_right():
+def test_the_tutorial_shows_what_its_commands_write(tmp_path, monkeypatch):
+    """scripts/refresh_tutorial.py brings the page up to date."""
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from refresh_tutorial import PAGE, refreshed
+
+    shown = PAGE.read_text(encoding="utf-8")
+    # A confidence on the edge of a tenth may round either way.
+    texts = (re.sub(r"(?m)^confidence .*", "", each) for each in (refreshed(shown, tmp_path), shown))
+    assert_holds(*map(words, texts), 1e-2, "the tutorial")
+    assert {each.name for each in tmp_path.glob("*.png")} == set(re.findall(r"\((\w+\.png)\)", shown))
+
+
+def test_the_citation_names_this_release():
+    assert f"\nversion: {tkfrs.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+def test_shown_results_are_right(monkeypatch):
+    monkeypatch.chdir(ROOT)
     text = "\n".join(each for page in PAGES for each in blocks(page, "pycon"))
     result = doctest.DocTestRunner().run(
         doctest.DocTestParser().get_doctest(text, {"tkfrs": tkfrs}, "docs", None, 0)
