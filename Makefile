@@ -16,6 +16,8 @@ example: build
 test: build .venv/dev
 	$(MAKE) -j2 test-python test-rust
 
+# The workers fill the cores, and each of the many subprocesses would start a pool of BLAS threads.
+test-python: export OPENBLAS_NUM_THREADS = 1
 test-python: build .venv/dev
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
 

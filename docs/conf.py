@@ -13,8 +13,8 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title = "furo", f"tkfrs {release}"
 html_copy_source = False
 myst_heading_anchors = 3
-# Quoted words are often Python strings, to be copied.
-smartquotes = False
+# Dashes only: quoted words are often Python strings, to be copied.
+smartquotes_action = "D"
 
 # In docstrings, `name` links to a public name if there is one, and is code otherwise.
 default_role = "py:obj"
