@@ -12,6 +12,8 @@ import tkfrs
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("TKFRS_DATA") or ROOT.parent / "shared" / "data")
+#: Small files that could mislead. Most derive from family.fasta, whose true tree is ((A,B),(C,D),E).
+CASES = ROOT / "tests" / "cases"
 
 
 def data(name):

@@ -7,7 +7,7 @@ from ._core import __version__ as __version__
 from ._data.alignment import Alignment, Gap
 from ._data.history import History
 from ._data.tree import Tree
-from ._errors import InputError, LimitError
+from ._errors import InputError, InputWarning, LimitError
 from ._estimation.distances import Distances, distances
 from ._estimation.fitting import fit, fit_pairs
 from ._estimation.homology import Homology, homology_test
@@ -15,7 +15,7 @@ from ._estimation.recipe import Recipe
 from ._estimation.results import Fit, Fits
 from ._io.model_file import load_model, save_model
 from ._io.paml import read_paml
-from ._io.sequences import read_sequences
+from ._io.sequences import read_alignment, read_sequences
 from ._io.trees import read_trees
 from ._models.evolution import TKF91, TKF92, BishopThompson, Flanks, FragmentClass, Model
 from ._models.substitution import F81, GTR, HKY85, JC69, JTT, K80, LG, WAG, Dayhoff, Substitution
@@ -60,6 +60,7 @@ __all__ = [
     "Hits",
     "Homology",
     "InputError",
+    "InputWarning",
     "LimitError",
     "Model",
     "Posterior",
@@ -85,6 +86,7 @@ __all__ = [
     "log_likelihood",
     "neighbor_joining",
     "posterior",
+    "read_alignment",
     "read_paml",
     "read_sequences",
     "read_trees",

@@ -1,12 +1,16 @@
-"""The errors that tkfrs raises, and the checks on plain arguments that raise them."""
+"""The errors and warnings of tkfrs, and the checks on plain arguments that raise them."""
 
 import math
 import numbers
 import re
-from collections.abc import Collection
+import sys
+import warnings
+from collections.abc import Collection, Sequence
 
 #: A decimal number. `float` alone would also take "nan", "inf" and "1_0".
 NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+#: A message names at most this many records or pairs, and counts the rest.
+SHOWN = 8
 
 
 class InputError(ValueError):
@@ -38,6 +42,44 @@ class LimitError(RuntimeError):
     Traceback (most recent call last):
     tkfrs.LimitError: ... needs 1.6e+13 cells, and the limit is 1e+13 cells. ...
     """
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but would make a result mislead.
+
+    It is a `UserWarning`. The message names the first few records or pairs, and counts the rest.
+
+    Examples
+    --------
+    >>> import io, warnings
+    >>> with warnings.catch_warnings(action="error", category=tkfrs.InputWarning):
+    ...     tkfrs.read_sequences(io.StringIO(">g5\\nSequence unavailable\\n"))
+    Traceback (most recent call last):
+    tkfrs.InputWarning: ... 'g5'
+    """
+
+
+def warn(message: str) -> None:
+    """Give an `InputWarning`, at the line that called tkfrs."""
+    frame, level = sys._getframe(), 1  # noqa: SLF001
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("tkfrs", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def quoted(name: str) -> str:
+    return repr(name if len(name) <= 60 else f"{name[:57]}...")
+
+
+def joined(items: Sequence[str], count: int | None = None) -> str:
+    """The first few `items`, and how many more there are of all `count`."""
+    more = (len(items) if count is None else count) - len(items[:SHOWN])
+    return ", ".join(items[:SHOWN]) + (f" and {more:,} more" if more else "")
+
+
+def listed(names: Sequence[str], count: int | None = None) -> str:
+    """As `joined`, for ids."""
+    return joined([quoted(name) for name in names[:SHOWN]], len(names) if count is None else count)
 
 
 def number(name: str, value: object, *, above_zero: bool = False, below: float = math.inf) -> float:

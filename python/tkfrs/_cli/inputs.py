@@ -1,24 +1,24 @@
 """The files of a command that works on pairs."""
 
 import argparse
-import itertools
+import re
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .._errors import InputError
+from .._errors import InputError, listed, warn
 from .._io.sequences import read_sequences
 from .._io.text import source_name
-from .._sequences.alphabet import Alphabet, choose_alphabet
+from .._sequences.alphabet import Alphabet
 from .._sequences.batch import Batch
-from .._sequences.encoding import Encoded, Sequences
+from .._sequences.encoding import Encoded, Sequences, choose_alphabet
 from .options import say
+
+SEQUENCE_FILE = "FASTA, FASTQ, GenBank, EMBL or an alignment format, or - for standard input"
 
 
 def add_pair_inputs(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "queries", metavar="FILE", help="FASTA or FASTQ, or - for standard input; alone, all its pairs"
-    )
+    parser.add_argument("queries", metavar="FILE", help=f"{SEQUENCE_FILE}; alone, all its pairs")
     parser.add_argument(
         "targets", metavar="FILE2", nargs="?", help="each sequence of FILE against each of these"
     )
@@ -38,7 +38,18 @@ def warn_if_alone(sequences: Sequences) -> None:
 
 
 def read_file(source: str) -> Sequences:
-    return Sequences.many(read_sequences(source), source_name(source))
+    """NEXUS and PHYLIP allow white space in an id, and most formats that are written do not."""
+    given = Sequences.many(read_sequences(source), source_name(source))
+    if spaced := [name for name in given.names() if re.search(r"\s", name)]:
+        warn(f"{given.source}: white space in ids is written as '_': {listed(spaced)}")
+        return replace(given, ids=[re.sub(r"\s", "_", name) for name in given.names()])
+    return given
+
+
+def alphabet_from(args: argparse.Namespace, *files: Sequences) -> Alphabet:
+    """The one that --alphabet names, or else a guess, which a model's flags may overrule."""
+    overruled = any(getattr(args, flag, None) for flag in ("model", "substitution", "bishop_thompson"))
+    return choose_alphabet(args.alphabet, *files, overruled=overruled)
 
 
 def shows_progress(args: argparse.Namespace) -> bool:
@@ -67,8 +78,8 @@ class PairInput:
         check_pair_inputs(args)
         queries = read_file(args.queries)
         targets = None if args.targets is None else read_file(args.targets)
-        texts = itertools.chain(queries.texts, targets.texts if targets else ())
-        return cls(queries, targets, args.paired, choose_alphabet(args.alphabet, texts))
+        files = [queries] if targets is None else [queries, targets]
+        return cls(queries, targets, args.paired, alphabet_from(args, *files))
 
     def batch(self, encode: Callable[[Sequences], Encoded]) -> Batch:
         queries = encode(self.queries)

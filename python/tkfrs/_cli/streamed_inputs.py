@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 
 from .._io.sequences import warn_of_duplicates
 from .._pipeline.streams import Stream, chunks, gathered
-from .._sequences.alphabet import choose_alphabet
 from .._sequences.batch import Batch
 from .._sequences.encoding import Encoded, Sequences
-from .inputs import check_pair_inputs, warn_if_alone
+from .inputs import alphabet_from, check_pair_inputs, warn_if_alone
 
 Encode = Callable[[Sequences], Encoded]
 
@@ -72,8 +71,7 @@ class StreamedInput:
         else:
             parts = [(chunk for (chunk,) in chunks(stream)) for stream in streams]
         self._files = [_File(each) for each in parts]
-        texts = (text for file in self._files for text in file.head[0].texts)
-        self.alphabet = choose_alphabet(args.alphabet, texts)
+        self.alphabet = alphabet_from(args, *(file.head[0] for file in self._files))
 
     def batches(self, encode: Encode, *, searching: bool) -> Iterator[Batch]:
         """Batches that come in the order of the queries or, if `searching`, of the targets."""

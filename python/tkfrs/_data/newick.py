@@ -60,7 +60,7 @@ def _tokens(text: str) -> Iterator[tuple[str, str, int]]:
 def parse(text: str) -> Iterator[Nodes]:
     """Every tree in `text`. The last may lack its semicolon, if it has parentheses."""
     if text.lstrip()[:6].upper() == "#NEXUS":
-        raise InputError("it is NEXUS; save its trees as Newick")
+        raise InputError("it is NEXUS, which read_trees reads")
     MEMORY.check(_BYTES_A_NODE * sum(map(text.count, "(,;;;")), "reading these trees")
     parents, names, lengths = tree = Nodes([-1], [""], [None])
     # A node is written as children, name, colon, length. `after` is the last of them that was seen.

@@ -13,8 +13,8 @@ from .._models.compiled import compile_model
 from .._models.evolution import TKF91, TKF92, BishopThompson, Model, alphabet_of, checked_model, classes_of
 from .._models.substitution import F81, HKY85, JC69, K80, LG, exchangeabilities
 from .._pickling import stored
-from .._sequences.alphabet import DNA, Alphabet, alphabet_named, choose_alphabet
-from .._sequences.encoding import Encoded, Sequences
+from .._sequences.alphabet import DNA, Alphabet, alphabet_named
+from .._sequences.encoding import Encoded, Sequences, choose_alphabet
 from .trained import trained_recipe_parts
 
 Prior: TypeAlias = Callable[[Mapping[str, Floats]], Floats]
@@ -180,9 +180,7 @@ def check_alphabet(alphabet: str | None, model: Model) -> None:
 def recipe_for(recipe: Recipe | str, alphabet: str | None, *inputs: Sequences) -> Recipe:
     """The user's recipe, or the one of that name for the alphabet of `inputs`."""
     if isinstance(recipe, str):
-        return Recipe.named(
-            recipe, choose_alphabet(alphabet, (text for each in inputs for text in each.texts)).name
-        )
+        return Recipe.named(recipe, choose_alphabet(alphabet, *inputs).name)
     if not isinstance(recipe, Recipe):
         raise InputError(f"recipe must be a Recipe or one of {', '.join(map(repr, RECIPES))}, not {recipe!r}")
     check_alphabet(alphabet, recipe.model)

@@ -19,18 +19,22 @@ from typing import IO, Any, TypeAlias
 
 from .._errors import InputError
 from .._limits import MEMORY, RECORD
+from . import zstd
 
 #: A path, "-" for standard input, or a file that is open for text or bytes.
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 _BLOCK = 1 << 18
-_COMPRESSIONS: dict[str, tuple[bytes, Callable[[], Any]]] = {
-    "gzip": (rb"\x1f\x8b", lambda: zlib.decompressobj(wbits=31)),
-    "bzip2": (rb"BZh[1-9](1AY|\x17rE)", bz2.BZ2Decompressor),
-    "xz": (rb"\xfd7zXZ\0", lzma.LZMADecompressor),
+#: How each starts, and what makes a decompressor for a file of a given name.
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[str], Any]]] = {
+    "gzip": (rb"\x1f\x8b", lambda _: zlib.decompressobj(wbits=31)),
+    "bzip2": (rb"BZh[1-9](1AY|\x17rE)", lambda _: bz2.BZ2Decompressor()),
+    "xz": (rb"\xfd7zXZ\0", lambda _: lzma.LZMADecompressor()),
+    "zstd": (zstd.MAGIC, zstd.Decompressor),
 }
 _BGZIP = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
-_UNREADABLE = {b"\x28\xb5\x2f\xfd": "zstd-compressed", b"PK\x03\x04": "a zip archive"}
+# MMseqs2, and so ColabFold, ends each entry with one NUL byte.
+_ENTRY_END = re.compile(r"(?<!\0)\0(?=[>#\r\n])")
 # A byte-order mark, or else the zeros that pad an ASCII first character.
 _WIDE_ENCODINGS = {
     "utf-32-le": rb"(\xff\xfe|[^\0]\0)\0\0",
@@ -102,7 +106,7 @@ def _decompressed(blocks: Iterator[bytes], kind: str, name: str) -> Iterator[byt
     for block in blocks:
         while member or (block := block.lstrip(b"\0")):
             if not member:
-                member, empty = _COMPRESSIONS[kind][1](), True
+                member, empty = _COMPRESSIONS[kind][1](name), True
             try:
                 plain = member.decompress(block, _BLOCK)
             except (OSError, MemoryError, zlib.error, lzma.LZMAError) as error:
@@ -130,8 +134,8 @@ def _decoded(blocks: Iterator[bytes], name: str) -> Iterator[str]:
             if re.match(magic, head):
                 head, blocks = _peek(_decompressed(blocks, kind, name))
                 break
-    if unreadable := _UNREADABLE.get(head[:4]):
-        raise InputError(f"{name}: is {unreadable}; unpack it, or use gzip, bzip2 or xz")
+    if head.startswith(b"PK\x03\x04"):
+        raise InputError(f"{name}: is a zip archive; unpack it, or use gzip, bzip2, xz or zstd")
     wide = next((encoding for encoding, start in _WIDE_ENCODINGS.items() if re.match(start, head)), None)
     try:
         yield from codecs.iterdecode(blocks, wide or "utf-8", "strict" if wide else "tkfrs-windows-1252")
@@ -143,8 +147,12 @@ def text_blocks(source: Source) -> Iterator[str]:
     """The text of `source` in blocks, with its own line endings and without byte-order marks."""
     name, blocks = source_name(source), _blocks(source)
     first = next(blocks, "")
-    blocks = itertools.chain([first], blocks)
+    blocks, held = itertools.chain([first], blocks), ""
     for text in blocks if isinstance(first, str) else _decoded(blocks, name):
+        if "\0" in (text := held + text):
+            # What follows a NUL at the block's end is not known yet.
+            text, held = (text[:-1], "\0") if text.endswith("\0") else (text, "")
+            text = _ENTRY_END.sub("\n", text)
         if "\0" in text or "\ufffe" in text:
             raise InputError(f"{name}: is not text: it is binary, damaged, or a mixture of encodings")
         # Joined files have marks in the middle, and DOS ends a file with Ctrl-Z.

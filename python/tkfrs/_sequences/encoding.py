@@ -10,7 +10,8 @@ import numpy as np
 
 from .._arrays import Codes, Flags, Floats, Integers
 from .._errors import InputError
-from .alphabet import DNA, INVALID, PROTEIN, Alphabet
+from .alphabet import DNA, INVALID, PROTEIN, Alphabet, Tally, alphabet_named
+from .lookalikes import is_file_name, is_message
 from .record import SequenceLike, SequencesLike, unpack, unpack_all
 
 _NOT_RESIDUES = dict.fromkeys(map(ord, "-.~ \t\r\n"))
@@ -63,6 +64,8 @@ class Sequences:
         texts, joined = self.texts, "".join(self.texts)
         codes = joined.encode("ascii", "backslashreplace").translate(lookup)
         if INVALID in codes or "*" in joined:
+            if "." in joined:
+                self.refuse_file_names()
             texts = [residues_of(text, alphabet) for text in texts]
             codes = "".join(texts).encode("ascii", "backslashreplace").translate(lookup)
         bounds = np.cumsum([0, *map(len, texts)], dtype=np.int64)
@@ -71,10 +74,22 @@ class Sequences:
             raise self._refusal(index, texts[index][first - bounds[index]], alphabet)
         return Encoded(replace(self, texts=texts), alphabet, np.frombuffer(codes, dtype=np.uint8), bounds)
 
+    def refuse_file_names(self) -> None:
+        for index, text in enumerate(self.texts):
+            if is_file_name(text):
+                raise InputError(
+                    f"{self.label(index)} is {text!r}, which is the name of a file and not a sequence; "
+                    "read_sequences reads a file"
+                )
+
     def _refusal(self, index: int, letter: str, alphabet: Alphabet) -> InputError:
         def known_to(each: Alphabet) -> bool:
             return letter.isascii() and each.lookup[ord(letter)] != INVALID
 
+        if is_message(self.texts[index]):
+            return InputError(
+                f"{self.label(index)} holds a message, not a sequence: {self.texts[index][:60]!r}"
+            )
         if known_to(alphabet):
             cause = "has frequency 0 in the model"
         elif alphabet is DNA and known_to(PROTEIN):
@@ -83,6 +98,27 @@ class Sequences:
             cause = "is not a nucleotide code" if alphabet is DNA else "is not an amino acid code"
         position = self.texts[index].index(letter) + 1
         return InputError(f"{self.label(index)}, position {position}: {letter!r} {cause}")
+
+
+def choose_alphabet(name: str | None, *inputs: Sequences, overruled: bool = False) -> Alphabet:
+    """The alphabet that the user named, or else one guess for all `inputs`.
+
+    Nucleotides against protein are refused, unless the guess will be `overruled` by a given model.
+    """
+    if name is not None:
+        return alphabet_named(name)
+    tallies = [Tally.of(each.texts) for each in inputs]
+    sources = {
+        tally.certain: each.source or each.label(0) for tally, each in zip(tallies, inputs, strict=True)
+    }
+    if DNA in sources and PROTEIN in sources and not overruled:
+        for each in inputs:
+            each.refuse_file_names()
+        raise InputError(
+            f"{sources[DNA]} holds nucleotides and {sources[PROTEIN]} holds protein, which cannot be "
+            "compared. Translate the nucleotides, or give the alphabet (--alphabet protein)"
+        )
+    return Tally._make(map(sum, zip(*tallies, strict=True))).guess
 
 
 @dataclass(frozen=True)

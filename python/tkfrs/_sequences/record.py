@@ -1,5 +1,6 @@
 """Named sequences, and the other forms in which users hold a sequence."""
 
+import io
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -88,9 +89,10 @@ def unpack(sequence: SequenceLike) -> tuple[str | None, str]:
             return name, bytes(sequence.seq if hasattr(sequence, "seq") else sequence).decode("latin-1")
         except (ValueError, TypeError) as error:
             raise InputError(f"Biopython sequence {name!r} has no letters: {error}") from None
+    hint = "; read_sequences reads a file" if isinstance(sequence, os.PathLike | io.IOBase) else ""
     raise InputError(
         "a sequence must be a str, bytes, Record, or a Biopython or scikit-bio sequence, "
-        f"not {type(sequence).__name__}"
+        f"not {type(sequence).__name__}{hint}"
     )
 
 
