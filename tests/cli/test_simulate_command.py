@@ -81,3 +81,17 @@ def test_the_examples_are_what_their_commands_write(tmp_path):
     assert len(list(tmp_path.iterdir())) == 5
     for path in tmp_path.iterdir():
         assert path.read_text() == (examples / path.name).read_text(), path.name
+
+
+@pytest.mark.parametrize(
+    ("flags", "unit"),
+    [([], 0.3), (["-t", 2], 0.6), (["--substitution-rate", 1], 1), (["--alphabet", "protein"], 1)],
+)
+def test_the_model_line_says_what_a_unit_of_length_is(flags, unit):
+    gapless = ["--deletion-rate", 1e-9, "--length", 20_000, "--seed", 1]
+    result = cli("simulate", "-", *gapless, *flags, stdin="(a:0.01,b:0.01);")
+    assert re.match(
+        rf"tkfrs: alphabet \w+; TKF91.*a branch length of 1 is {unit} substitutions per site", result.stderr
+    )
+    a, b = (each.sequence for each in records(result))
+    assert sum(x != y for x, y in zip(a, b, strict=True)) / len(a) == pytest.approx(0.02 * unit, rel=0.25)

@@ -19,10 +19,12 @@ from ..._errors import InputError, number, whole_number
 from ..._io.output import open_output
 from ..._io.sequences import iter_sequences
 from ..._io.text import source_name
+from ..._models.evolution import BishopThompson, Model, alphabet_of
 from ..._random import generator
 from ..._sequences.alphabet import DNA, guess_alphabet
 from ..._sequences.record import Record
 from ..._simulation.simulate import Simulator, pair_tree
+from ..inputs import announce
 from ..model_flags import add_model_flags, model_from
 from ..options import add_output, say
 from ..tree_files import read_tree_file
@@ -31,7 +33,10 @@ from ..tree_files import read_tree_file
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
-        "tree", nargs="?", metavar="TREE", help="a Newick file, whose lengths -t multiplies (default: a pair)"
+        "tree",
+        nargs="?",
+        metavar="TREE",
+        help="a Newick or NEXUS file, whose lengths -t multiplies (default: a pair)",
     )
     root = parser.add_mutually_exclusive_group().add_argument
     root("--length", type=int, metavar="N", help="the root's length (default: drawn from the equilibrium)")
@@ -61,6 +66,18 @@ def _check_outputs(args: argparse.Namespace) -> None:
         raise InputError("the sequences and --alignment need different files; give -o FILE")
 
 
+def _unit(args: argparse.Namespace, model: Model) -> str:
+    """What a length means, since the default rate of DNA is not the 1 that other simulators take."""
+    assert not isinstance(model, BishopThompson)
+    distance = f"{model.substitution_rate * args.time:.6g} substitutions per site"
+    if args.tree is None:
+        return f"a and b are {distance} apart"
+    hint = (
+        "" if model.substitution_rate == 1 or args.model else " (--substitution-rate 1 for lengths in those)"
+    )
+    return f"a branch length of 1 is {distance}{hint}"
+
+
 def run(args: argparse.Namespace) -> None:
     _check_outputs(args)
     replicates = whole_number("--replicates", args.replicates, least=1)
@@ -77,6 +94,7 @@ def run(args: argparse.Namespace) -> None:
     ]
     seed = secrets.randbits(32) if args.seed is None else args.seed
     rng = generator(seed)
+    announce(args, alphabet_of(model), f"{model}; {_unit(args, model)}")
     if args.seed is None and not args.quiet:
         say(f"--seed {seed} repeats this run")
 
