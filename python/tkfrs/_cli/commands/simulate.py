@@ -94,9 +94,6 @@ def run(args: argparse.Namespace) -> None:
     ]
     seed = secrets.randbits(32) if args.seed is None else args.seed
     rng = generator(seed)
-    announce(args, alphabet_of(model), f"{model}; {_unit(args, model)}")
-    if args.seed is None and not args.quiet:
-        say(f"--seed {seed} repeats this run")
 
     with contextlib.ExitStack() as stack:
         sequences = stack.enter_context(open_output(args.output))
@@ -111,5 +108,10 @@ def run(args: argparse.Namespace) -> None:
             if alignments:
                 truth = Alignment(simulator.rows(nodes, [nodes[node] for node in shown]), ids)
                 alignments.writelines(map(str.encode, FORMATS[args.format or "fasta"].write(truth)))
+            if not index:
+                # Not before the format has accepted the ids.
+                announce(args, alphabet_of(model), f"{model}; {_unit(args, model)}")
+                if args.seed is None and not args.quiet:
+                    say(f"--seed {seed} repeats this run")
             for name, node in zip(ids, shown, strict=True):
                 sequences.write(fasta_record(name, simulator.sequence(nodes[node])).encode())
