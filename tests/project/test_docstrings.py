@@ -11,7 +11,6 @@ import pytest
 import tkfrs
 
 EXPORTED = {name: value for name in tkfrs.__all__ if callable(value := getattr(tkfrs, name))}
-del EXPORTED["Homology"], EXPORTED["homology_test"]
 CLASSES = {name: value for name, value in EXPORTED.items() if isinstance(value, type)}
 
 

@@ -28,9 +28,27 @@ _GRID = ([0.15, 0.4, 0.9, 2.0], [0.01, 0.05, 0.25])
 @stored
 @dataclass(frozen=True)
 class Homology:
-    #: ln P(a, b) − ln P(a) − ln P(b), under the fitted model.
+    """The evidence that two sequences are related, from `homology_test`.
+
+    Attributes
+    ----------
+    log_odds : float
+        ln P(a, b) − ln P(a) − ln P(b), under the fitted model.
+    p_value : float
+        The share of shuffles of b, counting b itself, that look at least as related to a as b does.
+    shuffles : int
+        How many shuffles were scored. The least p-value is 1/(`shuffles` + 1).
+    fit : Fit
+        The fit to the pair itself.
+
+    Examples
+    --------
+    >>> found = tkfrs.homology_test("GATTACAGGCTTAACGTCA", "GATCACAGGCTAACGTTA", shuffles=99, seed=1)
+    >>> found.log_odds > 0, found.fit.status
+    (True, 'converged')
+    """
+
     log_odds: float
-    #: The share of shuffles of b, counting b itself, that look at least as related to a as b does.
     p_value: float
     shuffles: int
     fit: Fit
@@ -53,7 +71,7 @@ def _evidence(models: list[Model], pairs: Pairs, targets: Codes, runner: Runner)
     values = []
     for compiled in (compile_model(model, 1.0) for model in models):
         score = partial(compiled.kernel.score_matrix, pairs.firsts.packed, packed, False)
-        weights = runner(score, "scoring shuffles")
+        weights = runner(score, "scoring shuffles")[0]
         values.append(weights + compiled.log_end)
     result: Floats = np.logaddexp.reduce(values)
     return result
@@ -70,10 +88,44 @@ def homology_test(
     threads: int | None = None,
     progress: Progress = False,
 ) -> Homology:
-    """The evidence that a and b are related, and how often shuffles of b give as much.
+    """Test whether two sequences are related, against shuffles of the second.
 
-    The pair and its shuffles are ranked by one statistic, the likelihood averaged over a grid of
-    distances and gap rates, so the p-value is exact and costs no fit for each shuffle.
+    The pair and its shuffles are ranked by one statistic, the likelihood averaged over a grid of distances
+    and gap rates, so the p-value is exact and costs no fit for each shuffle.
+
+    Parameters
+    ----------
+    a, b : sequence
+        Each is a str, bytes, `Record`, or a Biopython or scikit-bio sequence.
+    recipe : Recipe or str, default "trained-1"
+        What to fit: a `Recipe`, or a name that `Recipe.named` takes.
+    shuffles : int, default 999
+        How many shuffles of b to score.
+    seed : int or numpy.random.Generator, optional
+        Fixes the result.
+    alphabet : {"dna", "rna", "protein"}, optional
+        For a named recipe. By default it is guessed from the sequences.
+    threads : int, optional
+        By default, the cores that this process may use. Results do not depend on it.
+    progress : bool or callable, default False
+        True for a bar on standard error, or a function of (done, total).
+
+    Returns
+    -------
+    Homology
+        The log-odds, the p-value and the fit.
+
+    Raises
+    ------
+    InputError
+        If a letter or an argument is bad, or the model is `BishopThompson`, which has no log-odds.
+    LimitError
+        If the pair would pass the limit on cells or memory.
+
+    Examples
+    --------
+    >>> tkfrs.homology_test("GATTACAGGCTTAACGTCA", "GATCACAGGCTAACGTTA", shuffles=99, seed=1).p_value
+    0.01
     """
     shuffles, random = whole_number("shuffles", shuffles, least=1), generator(seed)
     fitted = fit(a, b, recipe, alphabet=alphabet, threads=threads)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Floats
-from .._errors import checked_tolerance, whole_number
+from .._errors import whole_number
 from .._limits import CELLS, MEMORY
 from .._models.compiled import Compiled, compile_model
 from .._models.evolution import Model
@@ -19,7 +19,7 @@ from .._sequences.batch import Batch
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequenceLike, SequencesLike, unpack
 from .statistics import Statistic, check_statistic, terms
-from .weights import Scoring
+from .weights import Precision, Scoring
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -34,10 +34,6 @@ def _quick_codes(sequence: SequenceLike, compiled: Compiled) -> bytes | None:
     letters = text.encode("ascii", "replace") if len(text) <= _SHORT else b""
     codes = letters.translate(compiled.lookup)
     return codes if letters.isalpha() and INVALID not in codes else None
-
-
-def _work(model: Model, t: float, tolerance: float | None) -> Scoring:
-    return Scoring(model, t, tolerance=checked_tolerance(tolerance))
 
 
 def _paired(
@@ -67,6 +63,7 @@ def log_likelihood(
     t: float = 1.0,
     conditional: bool = False,
     tolerance: float | None = None,
+    precision: Precision = "double",
     threads: int | None = None,
 ) -> float:
     """ln P(a, b), summed over all alignments by the Forward algorithm.
@@ -84,6 +81,9 @@ def log_likelihood(
     tolerance : float, optional
         Lets a long pair skip cells that are estimated, not proven, to add less than this to its
         log-likelihood. By default the sum is exact.
+    precision : {"double", "single"}, default "double"
+        "single" is up to twice as fast, and within 1e-3 + 1e-7·|log-likelihood| of the exact value. A pair
+        for which that cannot be shown is computed in double precision.
     threads : int, optional
         How many threads share a long pair. By default, the cores that this process may use.
 
@@ -106,7 +106,7 @@ def log_likelihood(
     -18.66
     """
     compiled = compile_model(model, t)
-    if not conditional and tolerance is None and compiled.indels is not None:
+    if not conditional and tolerance is None and precision == "double" and compiled.indels is not None:
         # A short, clean pair goes straight to the core: setting up a batch would take longer than the work.
         first, second = _quick_codes(a, compiled), _quick_codes(b, compiled)
         if first is not None and second is not None:
@@ -118,7 +118,7 @@ def log_likelihood(
     return float(
         _paired(
             compiled,
-            _work(model, t, tolerance),
+            Scoring.checked(model, t, "forward", tolerance, precision),
             Sequences.one(a, "a"),
             Sequences.one(b, "b"),
             statistic,
@@ -136,6 +136,7 @@ def score_pairs(
     statistic: Statistic = "log_likelihood",
     t: float = 1.0,
     tolerance: float | None = None,
+    precision: Precision = "double",
     threads: int | None = None,
     progress: Progress = False,
 ) -> Floats:
@@ -155,6 +156,9 @@ def score_pairs(
     tolerance : float, optional
         Lets a long pair skip cells that are estimated, not proven, to add less than this to its
         log-likelihood. By default the sum is exact.
+    precision : {"double", "single"}, default "double"
+        "single" is up to twice as fast, and within 1e-3 + 1e-7·|log-likelihood| of the exact value. A pair
+        for which that cannot be shown is computed in double precision.
     threads : int, optional
         By default, the cores that this process may use. Results do not depend on it.
     progress : bool or callable, default False
@@ -179,7 +183,14 @@ def score_pairs(
     array([ 8.9, -2.2])
     """
     lists = Sequences.many(firsts, "firsts"), Sequences.many(seconds, "seconds")
-    return _paired(compile_model(model, t), _work(model, t, tolerance), *lists, statistic, threads, progress)
+    return _paired(
+        compile_model(model, t),
+        Scoring.checked(model, t, "forward", tolerance, precision),
+        *lists,
+        statistic,
+        threads,
+        progress,
+    )
 
 
 def score_matrix(
@@ -190,6 +201,7 @@ def score_matrix(
     statistic: Statistic = "log_likelihood",
     t: float = 1.0,
     tolerance: float | None = None,
+    precision: Precision = "double",
     threads: int | None = None,
     progress: Progress = False,
     executor: Executor | None = None,
@@ -212,6 +224,9 @@ def score_matrix(
     tolerance : float, optional
         Lets a long pair skip cells that are estimated, not proven, to add less than this to its
         log-likelihood. By default the sum is exact.
+    precision : {"double", "single"}, default "double"
+        "single" is up to twice as fast, and within 1e-3 + 1e-7·|log-likelihood| of the exact value. A pair
+        for which that cannot be shown is computed in double precision.
     threads : int, optional
         By default, the cores that this process may use. Results do not depend on it.
     progress : bool or callable, default False
@@ -255,7 +270,7 @@ def score_matrix(
         compiled, statistic, columns, second=True
     )
     with run_blocks(
-        _work(model, t, tolerance),
+        Scoring.checked(model, t, "forward", tolerance, precision),
         batch,
         threads=threads,
         progress=progress,

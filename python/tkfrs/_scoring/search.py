@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 import numpy as np
 
 from .._arrays import Floats, Frozen, Integers
-from .._errors import InputError, checked_tolerance, whole_number
+from .._errors import InputError, whole_number
 from .._io.text import Source
 from .._models.compiled import Compiled, compile_model
 from .._models.evolution import Model
@@ -25,7 +25,7 @@ from .._sequences.encoding import Sequences
 from .._sequences.record import SequencesLike
 from .rows import Best, scored_rows
 from .strands import Strand, check_strand
-from .weights import Scoring
+from .weights import Precision, Scoring
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -153,6 +153,7 @@ def search(
     strand: Strand = "forward",
     t: float = 1.0,
     tolerance: float | None = None,
+    precision: Precision = "double",
     threads: int | None = None,
     progress: Progress = False,
     executor: Executor | None = None,
@@ -178,6 +179,9 @@ def search(
     tolerance : float, optional
         Lets a long pair skip cells that are estimated, not proven, to add less than this to its
         log-likelihood. By default the sum is exact.
+    precision : {"double", "single"}, default "double"
+        "single" is up to twice as fast, and within 1e-3 + 1e-7·|log-likelihood| of the exact value. A pair
+        for which that cannot be shown is computed in double precision.
     threads : int, optional
         By default, the cores that this process may use. Results do not depend on it.
     progress : bool or callable, default False
@@ -210,7 +214,7 @@ def search(
     thread_count(threads)
     encoded = compiled.encode(Sequences.many(queries, "queries"))
     best = Best(len(encoded), top, threshold)
-    work = Scoring(compiled.model, t, strand, checked_tolerance(tolerance))
+    work = Scoring.checked(compiled.model, t, strand, tolerance, precision)
     with streamed_progress(progress) as report:
         for (chunk,) in chunks(Stream.of(targets, "targets")):
             batch, names = Batch(encoded, compiled.encode(chunk), "across"), chunk.names()

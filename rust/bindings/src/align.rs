@@ -2,10 +2,11 @@
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use tkfrs_core::align::path::{self, Move};
-use tkfrs_core::align::posterior::Posterior;
-use tkfrs_core::align::{Method, credible, ranked, trace};
-use tkfrs_core::lattice::envelope::Envelope;
+use tkfrs_core::align::Method;
+use tkfrs_core::band::Band;
+use tkfrs_core::decode::posterior::Posterior;
+use tkfrs_core::decode::{credible, k_best, trace};
+use tkfrs_core::path::{self, Move};
 use tkfrs_core::score::Scorer;
 use tkfrs_core::{Pair, Tables};
 
@@ -27,9 +28,8 @@ fn spelled(pair: Pair, moves: &[Move]) -> tkfrs_core::Result<Spelled> {
     Ok((letters(moves), path::log_weight(pair, moves)))
 }
 
-fn bounds<'py>(py: Python<'py>, envelope: &Envelope) -> [Array<'py, i64>; 2] {
-    [envelope.low(), envelope.high()]
-        .map(|side| PyArray1::from_iter(py, side.iter().map(|&column| column.into())))
+fn bounds<'py>(py: Python<'py>, band: &Band) -> [Array<'py, i64>; 2] {
+    [band.low(), band.high()].map(|side| PyArray1::from_iter(py, side.iter().map(|&column| column.into())))
 }
 
 /// One alignment for each pair.
@@ -43,8 +43,8 @@ pub fn align<'py>(
     run: Run,
 ) -> PyResult<Vec<Found<'py>>> {
     let method = match method {
-        "mea" => Method::Accurate,
-        "viterbi" => Method::Best,
+        "mea" => Method::MaxAccuracy,
+        "viterbi" => Method::Viterbi,
         _ => Method::HighestNeighbour(&letter_terms),
     };
     let aligned = batch.map(py, &run, |_, pair| tkfrs_core::align::align(pair, method, confidence))?;
@@ -143,7 +143,7 @@ impl PairModel {
     /// The most probable alignments, and the logarithm of the total weight.
     fn most_probable(&self, py: Python<'_>, count: usize, run: Run) -> PyResult<(Vec<Spelled>, f64)> {
         self.run(py, &run, count, |pair| {
-            let ranked = ranked::most_probable(pair, count)?
+            let ranked = k_best::most_probable(pair, count)?
                 .iter()
                 .map(|moves| spelled(pair, moves))
                 .collect::<Result<_, _>>()?;
@@ -153,7 +153,7 @@ impl PairModel {
 
     /// The number of best alignments, as little-endian bytes.
     fn count_best(&self, py: Python<'_>, run: Run) -> PyResult<Vec<u8>> {
-        self.run(py, &run, 10, |pair| Ok(ranked::count_best(pair)?.to_bytes_le()))
+        self.run(py, &run, 10, |pair| Ok(k_best::count_best(pair)?.to_bytes_le()))
     }
 
     fn credible_region<'py>(

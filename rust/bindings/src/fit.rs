@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
-use tkfrs_core::align::trace;
+use tkfrs_core::decode::trace;
 use tkfrs_core::gradient::{self, Memory};
 use tkfrs_core::score::Scorer;
 
@@ -32,7 +32,7 @@ pub fn log_weights<'py>(
     Ok(values.into_pyarray(py))
 }
 
-/// What each of several searches remembers between steps: an envelope, or a path.
+/// What each of several searches remembers between steps: a band, or a path.
 #[pyclass(frozen, module = "tkfrs._core")]
 pub struct Searches(Vec<Mutex<Memory>>);
 

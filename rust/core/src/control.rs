@@ -17,12 +17,43 @@ pub enum Error {
 
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// The sizes at which one method takes over from another. They change speed and memory, never results.
+#[derive(Debug, Clone, Copy)]
+pub struct Thresholds {
+    /// Up to this many cells, a band would save less than it costs to find.
+    pub small_cells: usize,
+    /// While a band is located, rows are kept as densely as tiles allow, up to this many values.
+    pub kept_values: f64,
+    /// A block of the banded forward matrix has this many values, unless checkpoints would then take more.
+    pub block_values: usize,
+    /// Viterbi's band for a shorter pair would be mostly the edges of tiles.
+    pub shortest_banded: usize,
+    /// A band from seeds pays for pairs of this length, if it has less than this share of the cells.
+    pub shortest_seeded: usize,
+    pub seeded_share: f64,
+    /// What two passes over a cell of the banded matrix cost, in cells of the whole-matrix pass.
+    pub banded_cost: f64,
+}
+
+impl Thresholds {
+    pub const SHIPPED: Self = Self {
+        small_cells: 2000,
+        kept_values: 4e6,
+        block_values: 1 << 22,
+        shortest_banded: 500,
+        shortest_seeded: 2500,
+        seeded_share: 0.25,
+        banded_cost: 20.0,
+    };
+}
+
 /// The link between a computation and the thread that waits for it.
 #[derive(Debug)]
 pub struct Control {
     stopped: AtomicBool,
     done: AtomicU64,
     memory: f64,
+    pub thresholds: Thresholds,
 }
 
 impl Default for Control {
@@ -34,7 +65,12 @@ impl Default for Control {
 impl Control {
     /// Allows each piece of work `bytes` of memory.
     pub fn with_memory(bytes: f64) -> Self {
-        Self { stopped: AtomicBool::new(false), done: AtomicU64::new(0), memory: bytes }
+        Self {
+            stopped: AtomicBool::new(false),
+            done: AtomicU64::new(0),
+            memory: bytes,
+            thresholds: Thresholds::SHIPPED,
+        }
     }
 
     pub fn stop(&self) {

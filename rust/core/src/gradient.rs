@@ -1,18 +1,18 @@
 //! The derivatives of a log-weight by the logarithm of every table entry: the entries' expected counts.
 
 use crate::Pair;
-use crate::align::path::{Move, Path, with_cells};
-use crate::align::trace;
+use crate::band::{Band, Hull};
+use crate::banded::backward::{self, InCell, InClass, Observer, Place, accumulate};
+use crate::banded::forward::ForwardMatrix;
+use crate::banded::inputs::LETTER_PAIRS;
+use crate::banded::locate::{Survey, located};
+use crate::banded::one_state::OneState;
 use crate::control::Result;
-use crate::lattice::backward::{self, InCell, InClass, Observer, Place, accumulate};
-use crate::lattice::envelope::{Envelope, Hull};
-use crate::lattice::forward::Lattice;
-use crate::lattice::inputs::LETTER_PAIRS;
-use crate::lattice::locate::{Survey, located};
-use crate::lattice::matchings::Matchings;
-use crate::sparse::Skipping;
+use crate::decode::trace;
+use crate::path::{Move, Path, with_cells};
+use crate::seeds::Skipping;
 use crate::tables::{Class, Flanks, MOST_LETTERS, Tables};
-use crate::vector::{MOST_LANES, Vector};
+use crate::vector::{Doubles, MOST_LANES};
 use crate::wide::Wide;
 
 /// A log-weight, and its derivatives in the shape of the tables.
@@ -50,7 +50,7 @@ pub struct Visited {
     least_share: f64,
 }
 
-/// Sums by lane, so that the order of additions does not depend on anything but the envelope.
+/// Sums by lane, so that the order of additions does not depend on anything but the band.
 struct Counts<'a> {
     /// For each class: extending, opening a match, opening a gap.
     classes: Vec<[[f64; MOST_LANES]; 3]>,
@@ -61,7 +61,7 @@ struct Counts<'a> {
 
 impl Observer for Counts<'_> {
     #[inline(always)]
-    fn class<V: Vector>(&mut self, _: Place, class: usize, shares: InClass<V>) {
+    fn class<V: Doubles>(&mut self, _: Place, class: usize, shares: InClass<V>) {
         let [extends, opens_match, opens_gap] = &mut self.classes[class];
         accumulate(extends, shares.extends);
         accumulate(opens_match, shares.opens_match);
@@ -75,7 +75,7 @@ impl Observer for Counts<'_> {
     }
 
     #[inline(always)]
-    fn cell<V: Vector>(&mut self, place: Place, shares: InCell<V>) {
+    fn cell<V: Doubles>(&mut self, place: Place, shares: InCell<V>) {
         if let Some(Visited { hull, least_share }) = &mut self.visited {
             let lanes = shares.visits.above(shares.visits.splat(*least_share));
             for lane in if lanes == 0 { None } else { Some([lanes.trailing_zeros(), lanes.ilog2()]) }
@@ -89,16 +89,16 @@ impl Observer for Counts<'_> {
     }
 }
 
-/// For the sum over the paths in `envelope`. The cells that they visit are added to `visited`.
-pub fn of_sum(pair: Pair, envelope: &Envelope, visited: Option<&mut Visited>) -> Result<Gradient> {
-    match Matchings::within::<false>(pair, envelope)? {
+/// For the sum over the paths in `band`. The cells that they visit are added to `visited`.
+pub fn of_sum(pair: Pair, band: &Band, visited: Option<&mut Visited>) -> Result<Gradient> {
+    match OneState::within::<false>(pair, band)? {
         Some(matchings) => Ok(of_matchings(pair, &matchings, visited)),
-        None => of_lattice(pair, envelope, visited),
+        None => of_lattice(pair, band, visited),
     }
 }
 
 /// Each pair of a matching is a match or else a replacement, in proportion to their parts of its w.
-fn of_matchings(pair: Pair, matchings: &Matchings, visited: Option<&mut Visited>) -> Gradient {
+fn of_matchings(pair: Pair, matchings: &OneState, visited: Option<&mut Visited>) -> Gradient {
     let Pair { tables, a, b, .. } = pair;
     let (by_weights, unpaired) = match visited {
         None => matchings.derivatives(|_, _, _| ()),
@@ -122,9 +122,9 @@ fn of_matchings(pair: Pair, matchings: &Matchings, visited: Option<&mut Visited>
     gradient
 }
 
-pub(crate) fn of_lattice(pair: Pair, envelope: &Envelope, visited: Option<&mut Visited>) -> Result<Gradient> {
+pub(crate) fn of_lattice(pair: Pair, band: &Band, visited: Option<&mut Visited>) -> Result<Gradient> {
     let tables = pair.tables;
-    let mut lattice = Lattice::new(pair, envelope, false)?;
+    let mut lattice = ForwardMatrix::new(pair, band, false)?;
     let mut gradient = Gradient::zero(tables, lattice.total.ln());
     if !gradient.log_weight.is_finite() {
         return Ok(gradient);
@@ -191,38 +191,38 @@ pub fn of_path(pair: Pair, path: &Path) -> Gradient {
 /// What an optimiser keeps of one pair from step to step.
 pub struct Memory {
     least_share: f64,
-    envelope: Option<Envelope>,
+    band: Option<Band>,
     path: Option<Path>,
 }
 
 impl Memory {
     /// For a search that ends within `gain` of the peak's log-weight.
     pub fn new(gain: f64) -> Self {
-        // The parameters will move, so the envelope is generous.
-        Self { least_share: 1e-4 * gain, envelope: None, path: None }
+        // The parameters will move, so the band is generous.
+        Self { least_share: 1e-4 * gain, band: None, path: None }
     }
 
-    /// The gradient of the sum within the remembered envelope, which is found afresh if `renew` or missing.
-    /// With a `tolerance`, a long pair's envelope is found without a dense pass.
+    /// The gradient of the sum within the remembered band, which is found afresh if `renew` or missing.
+    /// With a `tolerance`, a long pair's band is found without a dense pass.
     pub fn sum(&mut self, pair: Pair, renew: bool, tolerance: Option<f64>) -> Result<Gradient> {
-        if let Some(envelope) = self.envelope.as_ref().filter(|_| !renew) {
-            return of_sum(pair, envelope, None);
+        if let Some(band) = self.band.as_ref().filter(|_| !renew) {
+            return of_sum(pair, band, None);
         }
         let (n, m) = (pair.a.len(), pair.b.len());
         let rough = match Skipping::new(pair, tolerance)?
-            .and_then(|skipping| skipping.envelope(1.0))
-            .filter(|envelope| 20 * envelope.cells() < n * m)
+            .and_then(|skipping| skipping.band(1.0))
+            .filter(|band| 20 * band.cells() < n * m)
         {
-            Some(envelope) => envelope,
+            Some(band) => band,
             None => located(pair, Survey::new(pair, false)?.as_ref(), -0.7 * self.least_share.log2()),
         };
-        // An envelope that has failed gets more room each time, and never shrinks.
-        if let Some(earlier) = self.envelope.take() {
-            return of_sum(pair, self.envelope.insert(earlier.widened(4).union(&rough)), None);
+        // A band that has failed gets more room each time, and never shrinks.
+        if let Some(earlier) = self.band.take() {
+            return of_sum(pair, self.band.insert(earlier.widened(4).union(&rough)), None);
         }
         let mut visited = Visited { hull: Hull::new(n, m), least_share: self.least_share };
         let gradient = of_sum(pair, &rough, Some(&mut visited))?;
-        self.envelope = Some(visited.hull.finish().widened(1));
+        self.band = Some(visited.hull.finish().widened(1));
         Ok(gradient)
     }
 

@@ -12,30 +12,25 @@
 //! ```
 
 pub mod align;
+pub mod band;
+pub mod banded;
 pub mod control;
-mod dense;
+pub mod decode;
+mod forward;
 pub mod gradient;
-pub mod lattice;
+mod pair;
+pub mod path;
 pub mod reference;
 pub mod score;
-mod sparse;
+mod seeds;
 mod tables;
 #[cfg(test)]
 mod tests;
 pub mod tree;
-mod vector;
+pub mod vector;
 pub mod wide;
 
 pub use control::{Control, Error, Result};
-pub use tables::{Class, Flanks, MOST_LETTERS, Tables};
+pub use pair::Pair;
+pub use tables::{Class, Flanks, LetterTerms, MOST_LETTERS, Tables};
 pub use vector::Backend;
-
-/// Two sequences, and all that is needed to work on them. Codes are below `tables.letters`.
-#[derive(Clone, Copy)]
-pub struct Pair<'a> {
-    pub tables: &'a Tables,
-    pub a: &'a [u8],
-    pub b: &'a [u8],
-    pub backend: Backend,
-    pub control: &'a Control,
-}

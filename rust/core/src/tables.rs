@@ -51,6 +51,25 @@ pub struct Tables {
     pub odds: Vec<f64>,
 }
 
+/// What each letter adds to a log-likelihood, in a and in b.
+#[derive(Debug, Clone)]
+pub struct LetterTerms(pub [Vec<f64>; 2]);
+
+impl LetterTerms {
+    pub fn sum(&self, side: usize, codes: &[u8]) -> f64 {
+        let mut counts = [0_u64; MOST_LETTERS];
+        for &code in codes {
+            counts[usize::from(code) % MOST_LETTERS] += 1;
+        }
+        counts.iter().zip(&self.0[side]).map(|(&count, term)| count as f64 * term).sum()
+    }
+
+    /// The size of the rarest letter's term.
+    pub fn largest(&self) -> f64 {
+        self.0.iter().flatten().map(|term| -term).fold(0.0, f64::max)
+    }
+}
+
 impl Tables {
     #[inline(always)]
     pub fn odds(&self, class: usize, x: u8, y: u8) -> f64 {

@@ -21,11 +21,15 @@ impl Wide {
     pub const ZERO: Self = Self { mantissa: 0.0, exponent: -1e14 };
     pub const ONE: Self = Self { mantissa: 1.0, exponent: 0.0 };
 
-    /// `value × 2^scale`, for a finite value that is not negative.
+    /// `value × 2^scale`, for a value that is not negative. One that has overflowed gives NaN, which stays.
     #[inline(always)]
     pub fn new(value: f64, scale: f64) -> Self {
-        if value < f64::MIN_POSITIVE {
-            return Self::ZERO;
+        if !value.is_normal() {
+            return if value < f64::MIN_POSITIVE {
+                Self::ZERO
+            } else {
+                Self { mantissa: f64::NAN, exponent: 0.0 }
+            };
         }
         let bits = value.to_bits();
         Self {

@@ -6,12 +6,13 @@ Writes one row a pair: ln P(a, b), and the log-odds that the two are related rat
 import argparse
 import contextlib
 import itertools
+from collections import Counter
 from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from ..._core import Names
-from ..._errors import InputError, checked_tolerance
+from ..._errors import InputError
 from ..._io.output import open_output
 from ..._io.table import Column, Table, names, text_column
 from ..._models.compiled import compile_model
@@ -22,11 +23,11 @@ from ..._runtime import thread_count
 from ..._scoring.rows import Best, scored_rows, selected
 from ..._scoring.search import checked_choice
 from ..._scoring.strands import STRANDS, check_strand
-from ..._scoring.weights import Scoring
-from ..._sequences.batch import Batch
+from ..._scoring.weights import PRECISIONS, Scoring
+from ..._sequences.batch import Batch, Block
 from ..inputs import add_pair_inputs, announce, shows_progress
 from ..model_flags import add_model_flags, model_from
-from ..options import add_output, add_threads, add_tolerance
+from ..options import add_output, add_threads, add_tolerance, say
 from ..pipeline_flags import add_pipeline_flags, executor_from
 from ..streamed_inputs import StreamedInput
 
@@ -37,6 +38,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_pair_inputs(parser)
     parser.add_argument("--conditional", action="store_true", help="add a column with ln P(target | query)")
     add_tolerance(parser)
+    parser.add_argument(
+        "--precision",
+        choices=PRECISIONS,
+        default="double",
+        help="'single' is up to twice as fast, and within 1e-3 + 1e-7 * |log_likelihood| (default: double)",
+    )
     add_output(parser)
     add_threads(parser)
     add = parser.add_argument_group(
@@ -83,6 +90,12 @@ def _searched(scored: Scored, top: int | None, threshold: float | None) -> Itera
         yield queries, text_column(found["name"].tolist()), found
 
 
+def _counted(blocks: Iterator[tuple[Block, Arrays]], counts: Counter[str]) -> Iterator[tuple[Block, Arrays]]:
+    for block, arrays in blocks:
+        counts.update(pairs=len(arrays["log_weight"]), redone=int(np.count_nonzero(arrays.get("redone", 0))))
+        yield block, arrays
+
+
 def run(args: argparse.Namespace) -> None:
     if args.paired and args.top is not None:
         raise InputError("--top chooses among many targets, so it cannot go with --paired")
@@ -97,8 +110,8 @@ def run(args: argparse.Namespace) -> None:
     header = ["query", "target", *statistics, *([] if args.strand == "forward" else ["strand"])]
     across = args.targets is not None and not args.paired
     searching = args.top is not None or (across and args.threshold is not None)
-    work = Scoring(compiled.model, args.time, args.strand, checked_tolerance(args.tolerance))
-    threads = thread_count(args.threads)
+    work = Scoring.checked(compiled.model, args.time, args.strand, args.tolerance, args.precision)
+    threads, counts = thread_count(args.threads), Counter[str]()
 
     with (
         open_output(args.output) as stream,
@@ -110,7 +123,10 @@ def run(args: argparse.Namespace) -> None:
         def score() -> Generator[tuple[Batch, Iterator[Arrays]], None, None]:
             for batch in given.batches(compiled.encode, searching=searching):
                 with run_blocks(work, batch, progress=report(len(batch)), **options) as blocks:
-                    yield batch, scored_rows(compiled, batch, blocks, statistics, args.strand)
+                    yield (
+                        batch,
+                        scored_rows(compiled, batch, _counted(blocks, counts), statistics, args.strand),
+                    )
 
         with contextlib.closing(score()) as batches:
             # Nothing is written until the first batch has been accepted.
@@ -127,3 +143,5 @@ def run(args: argparse.Namespace) -> None:
                 table.write(
                     [(queries, rows["query"]), targets, *(rows[name] for name in statistics), *strand]
                 )
+    if work.single and not args.quiet:
+        say(f"{counts['redone']:,} of {counts['pairs']:,} pairs were redone in double precision")

@@ -1,17 +1,24 @@
 use proptest::prelude::*;
 
-use super::{all_alignments, backends, close, config, pair, sequence, tables};
-use crate::align::credible::credible_region;
-use crate::align::path::{self, Move, with_cells};
-use crate::align::posterior::Posterior;
-use crate::align::{Method, align, ranked, trace};
-use crate::lattice::envelope::Envelope;
-use crate::lattice::forward::Lattice;
-use crate::{Backend, Control, Pair, Tables, gradient, reference};
+use super::{all_alignments, backends, close, config, controls, pair, sequence, tables};
+use crate::align::{Method, align};
+use crate::band::Band;
+use crate::banded::forward::ForwardMatrix;
+use crate::decode::credible::credible_region;
+use crate::decode::posterior::Posterior;
+use crate::decode::{k_best, trace};
+use crate::path::{self, Move, with_cells};
+use crate::{Backend, Pair, Tables, gradient, reference};
 
 fn on<'a>(backend: Backend, tables: &'a Tables, a: &'a [u8], b: &'a [u8]) -> Pair<'a> {
-    static CONTROL: std::sync::LazyLock<Control> = std::sync::LazyLock::new(Control::default);
-    Pair { tables, a, b, backend, control: &CONTROL }
+    Pair { tables, a, b, backend, control: &controls()[1] }
+}
+
+/// On each backend, with each set of thresholds.
+fn everywhere<'a>(tables: &'a Tables, a: &'a [u8], b: &'a [u8]) -> impl Iterator<Item = Pair<'a>> {
+    backends().flat_map(move |backend| {
+        controls().iter().map(move |control| Pair { tables, a, b, backend, control })
+    })
 }
 
 fn log_total(pair: Pair) -> f64 {
@@ -54,12 +61,12 @@ proptest! {
         }
         let accuracy = |moves: &[Move]| columns(moves).filter(|column| column.0 == Move::Match).map(|column| shares[&column]).sum::<f64>();
         let most_accurate = all.iter().map(|(moves, _)| accuracy(moves)).fold(0.0, f64::max);
-        for pair in backends().map(|backend| on(backend, &tables, &a, &b)) {
+        for pair in everywhere(&tables, &a, &b) {
             let posterior = Posterior::new(pair, 1e-12).unwrap();
             for (moves, _) in &all {
                 prop_assert!(columns(moves).zip(posterior.confidence(moves)).all(|(column, found)| close(found, shares[&column])));
             }
-            prop_assert!((accuracy(&align(pair, Method::Accurate, true).unwrap().moves) - most_accurate).abs() < 1e-9);
+            prop_assert!((accuracy(&align(pair, Method::MaxAccuracy, true).unwrap().moves) - most_accurate).abs() < 1e-9);
 
             let (region, mass) = credible_region(pair, level).unwrap();
             let inside = |(_, i, j): (Move, usize, usize)| (region.low()[i]..=region.high()[i]).contains(&(j as u32));
@@ -74,19 +81,19 @@ proptest! {
         tables.classes.truncate(1);
         let mut shares: Vec<f64> = enumerated(on(Backend::Reference, &tables, &a, &b)).iter().map(|each| each.1.ln()).collect();
         shares.sort_by(|left, right| right.total_cmp(left));
-        for pair in backends().map(|backend| on(backend, &tables, &a, &b)) {
-            let top = ranked::most_probable(pair, 40).unwrap();
+        for pair in everywhere(&tables, &a, &b) {
+            let top = k_best::most_probable(pair, 40).unwrap();
             prop_assert_eq!(top.iter().collect::<std::collections::HashSet<_>>().len(), shares.len().min(40));
             prop_assert!(top.iter().zip(&shares).all(|(moves, &share)| close(path::log_weight(pair, moves) - log_total(pair), share)));
             prop_assert_eq!(&trace::best(pair).unwrap().moves(pair), &top[0]);
-            prop_assert_eq!(ranked::count_best(pair).unwrap(), shares.iter().filter(|&&share| share > shares[0] - 1e-9).count().into());
+            prop_assert_eq!(k_best::count_best(pair).unwrap(), shares.iter().filter(|&&share| share > shares[0] - 1e-9).count().into());
         }
     }
 
     #[test]
-    fn envelopes_and_checkpoints_lose_nothing(tables in tables(1e-18), [a, b] in pair(70)) {
+    fn bands_and_checkpoints_lose_nothing(tables in tables(1e-18), [a, b] in pair(70)) {
         let wanted = log_total(on(Backend::Reference, &tables, &a, &b));
-        for pair in backends().map(|backend| on(backend, &tables, &a, &b)) {
+        for pair in everywhere(&tables, &a, &b) {
             let posterior = Posterior::new(pair, 1e-14).unwrap();
             prop_assert!(close(posterior.log_total, wanted) && close(posterior.log_backward, wanted));
             let (mut rows, mut columns) = (posterior.deleted.clone(), posterior.inserted.clone());
@@ -98,7 +105,7 @@ proptest! {
             }
             prop_assert!(rows.iter().chain(&columns).all(|&sum| close(sum, 1.0)));
 
-            let best = Lattice::new(pair, &Envelope::whole(a.len(), b.len()), true).unwrap().total.ln();
+            let best = ForwardMatrix::new(pair, &Band::whole(a.len(), b.len()), true).unwrap().total.ln();
             prop_assert!(close(gradient::of_path(pair, &trace::best(pair).unwrap()).log_weight, best));
         }
     }
@@ -112,9 +119,9 @@ proptest! {
             (tables.replacement, tables.odds) = (1.0, [2.5, 0.2, 0.2, 0.2, 2.5, 0.2, 0.2, 0.2, 2.5].into());
         }
         let pair = on(Backend::Baseline, &tables, &a, &b);
-        let mut wanted = gradient::of_lattice(pair, &Envelope::whole(a.len(), b.len()), None).unwrap();
+        let mut wanted = gradient::of_lattice(pair, &Band::whole(a.len(), b.len()), None).unwrap();
         let mut memory = gradient::Memory::new(1e-8);
-        // In the survey's envelope, and then in that of the visited cells.
+        // In the survey's band, and then in that of the visited cells.
         for renew in [true, false] {
             let mut found = memory.sum(pair, renew, None).unwrap();
             prop_assert!((found.log_weight - wanted.log_weight).abs() < 1e-7);
@@ -123,14 +130,14 @@ proptest! {
             }
         }
         let [wanted, found] = [Posterior::new, Posterior::for_aligning].map(|make| make(pair, 1e-12).unwrap());
-        let moves = crate::align::accuracy::most_accurate(&wanted, false);
+        let moves = crate::decode::accuracy::most_accurate(&wanted, false);
         let mut both = found.confidence(&moves).into_iter().zip(wanted.confidence(&moves));
         prop_assert!(close(found.log_total, wanted.log_total) && both.all(|(found, wanted)| close(found, wanted)));
         // Like lengths make the dense pass keep to a band, which a shifted pair then has to widen.
         let rotated = [&a[b.len() % (a.len() + 1)..], &a[..b.len() % (a.len() + 1)]].concat();
         for b in [&b[..], &b[..b.len().min(a.len())], &rotated] {
-            let wanted = &ranked::most_probable(Pair { b, ..pair }, 1).unwrap()[0];
-            for pair in backends().map(|backend| on(backend, &tables, &a, b)) {
+            let wanted = &k_best::most_probable(Pair { b, ..pair }, 1).unwrap()[0];
+            for pair in everywhere(&tables, &a, b) {
                 prop_assert_eq!(&trace::best(pair).unwrap().moves(pair), wanted);
             }
         }
@@ -138,7 +145,7 @@ proptest! {
 
     #[test]
     fn gradients_match_differences(tables in tables(1e-4), [a, b] in pair(6)) {
-        let whole = Envelope::whole(a.len(), b.len());
+        let whole = Band::whole(a.len(), b.len());
         let path = trace::best(on(Backend::Baseline, &tables, &a, &b)).unwrap();
         let difference = |entry: usize, value: &dyn Fn(Pair) -> f64| {
             let [up, down] = [1e-7_f64, -1e-7].map(|step| {
@@ -148,7 +155,7 @@ proptest! {
             });
             (up - down) / 2e-7
         };
-        for pair in backends().map(|backend| on(backend, &tables, &a, &b)) {
+        for pair in everywhere(&tables, &a, &b) {
             let (mut of_sum, mut of_path) = (gradient::of_sum(pair, &whole, None).unwrap().by_log, gradient::of_path(pair, &path).by_log);
             for (entry, (of_sum, of_path)) in entries(&mut of_sum).into_iter().zip(entries(&mut of_path)).enumerate() {
                 prop_assert!((*of_sum - difference(entry, &log_total)).abs() < 1e-5);
@@ -164,7 +171,7 @@ proptest! {
     #[test]
     fn samples_match_enumeration(tables in tables(0.05), a in sequence(3), b in sequence(3), seed: u64) {
         const COUNT: usize = 20_000;
-        let pair = on(Backend::EightLanes, &tables, &a, &b);
+        let pair = on(Backend::WideBaseline, &tables, &a, &b);
         let samples: Vec<_> = trace::sample(pair, COUNT, seed).unwrap().0.iter().map(|path| path.moves(pair)).collect();
         for (moves, share) in enumerated(pair) {
             let (seen, wanted) = (samples.iter().filter(|&sample| *sample == moves).count() as f64, share * COUNT as f64);

@@ -1,14 +1,17 @@
 //! Enumeration checks the reference, and the reference checks every backend.
 
 mod alignments;
+mod layers;
 mod scores;
+mod single;
 mod skipping;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::align::path::Move;
-use crate::{Backend, Class, Flanks, Tables};
+use crate::control::Thresholds;
+use crate::path::Move;
+use crate::{Backend, Class, Control, Flanks, Tables};
 
 const LETTERS: u8 = 3;
 
@@ -23,7 +26,33 @@ fn config(cases: u32) -> ProptestConfig {
 
 /// The vector backends that this CPU runs, and the widest one's layout.
 fn backends() -> impl Iterator<Item = Backend> {
-    Backend::available().skip(1).chain([Backend::EightLanes])
+    Backend::available().skip(1).chain([Backend::WideBaseline])
+}
+
+/// The shipped thresholds, and ones so low that short pairs take the routes of long ones.
+fn controls() -> &'static [Control; 2] {
+    static BOTH: std::sync::LazyLock<[Control; 2]> = std::sync::LazyLock::new(|| {
+        let mut low = Control::default();
+        low.thresholds = Thresholds {
+            small_cells: 16,
+            kept_values: 1e3,
+            block_values: 1 << 12,
+            shortest_banded: 20,
+            shortest_seeded: 100,
+            seeded_share: 0.7,
+            banded_cost: 0.0,
+        };
+        [Control::default(), low]
+    });
+    &BOTH
+}
+
+fn slices(sequences: &[Vec<u8>]) -> Vec<&[u8]> {
+    sequences.iter().map(Vec::as_slice).collect()
+}
+
+fn bits(values: impl IntoIterator<Item = f64>) -> Vec<u64> {
+    values.into_iter().map(f64::to_bits).collect()
 }
 
 fn log_uniform(low: f64, high: f64) -> impl Strategy<Value = f64> {

@@ -1,19 +1,11 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-use super::{all_alignments, backends, close, config, pair, sequence, tables};
-use crate::align::path;
-use crate::lattice::forward::whole_log_weight;
+use super::{all_alignments, backends, bits, close, config, pair, sequence, slices, tables};
+use crate::banded::forward::whole_log_weight;
+use crate::path;
 use crate::score::Scorer;
 use crate::{Backend, Control, Error, Pair, reference};
-
-fn slices(sequences: &[Vec<u8>]) -> Vec<&[u8]> {
-    sequences.iter().map(Vec::as_slice).collect()
-}
-
-fn bits(values: impl IntoIterator<Item = f64>) -> Vec<u64> {
-    values.into_iter().map(f64::to_bits).collect()
-}
 
 proptest! {
     #![proptest_config(config(200))]
@@ -42,7 +34,7 @@ proptest! {
     #![proptest_config(config(60))]
 
     #[test]
-    fn company_changes_no_bit(tables in tables(1e-9), pairs in vec(pair(25), 0..14)) {
+    fn the_batch_changes_no_bit(tables in tables(1e-9), pairs in vec(pair(25), 0..14)) {
         let (firsts, seconds): (Vec<_>, Vec<_>) = pairs.into_iter().map(|[a, b]| (a, b)).unzip();
         let (firsts, seconds, control) = (slices(&firsts), slices(&seconds), Control::default());
         for backend in backends() {
@@ -69,8 +61,8 @@ proptest! {
         let wanted = reference::log_weight(&tables, &a, &b, control).unwrap();
         for backend in backends() {
             let scorer = Scorer::new(&tables, backend, control);
-            let (alone, abreast) = (scorer.pair(&a, &b).unwrap(), scorer.matrix(&[&a], &[&b[..]; 8], false).unwrap());
-            prop_assert!(close(alone, wanted) && bits(abreast) == bits([alone; 8]), "{backend:?}: {alone} {wanted}");
+            let (alone, in_lanes) = (scorer.pair(&a, &b).unwrap(), scorer.matrix(&[&a], &[&b[..]; 8], false).unwrap());
+            prop_assert!(close(alone, wanted) && bits(in_lanes) == bits([alone; 8]), "{backend:?}: {alone} {wanted}");
         }
     }
 

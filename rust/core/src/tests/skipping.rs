@@ -1,15 +1,15 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-use super::{config, tables};
+use super::{config, controls, tables};
 use crate::score::Scorer;
-use crate::{Backend, Control, Pair, sparse};
+use crate::{Backend, Pair, seeds};
 
 /// Two sequences strung from copies of a few pieces, each copy with its own errors. Most picks go into
 /// both, and the rest make shifts, long insertions, repeats and moved pieces.
-fn mosaic() -> impl Strategy<Value = [Vec<u8>; 2]> {
+fn mosaic(longest_piece: usize) -> impl Strategy<Value = [Vec<u8>; 2]> {
     let pieces = vec(
-        prop_oneof![4 => vec(0..3_u8, 50..500), 1 => vec(0..3_u8, 1..9).prop_map(|unit| unit.repeat(20))],
+        prop_oneof![4 => vec(0..3_u8, longest_piece / 10..longest_piece), 1 => vec(0..3_u8, 1..9).prop_map(|unit| unit.repeat(20))],
         12,
     );
     (pieces, vec((0..12_usize, 0..9_u8), 3..9), vec(0..60_u8, 997)).prop_map(|(pieces, picks, noise)| {
@@ -26,14 +26,16 @@ fn mosaic() -> impl Strategy<Value = [Vec<u8>; 2]> {
 
 #[test]
 fn skipping_stays_within_the_tolerance() {
-    let skipped = std::cell::Cell::new(0);
-    proptest!(config(300), |(tables in tables(1e-3), [a, b] in mosaic())| {
-        let (control, backend) = (&Control::default(), Backend::available().last().unwrap());
-        if let Some(value) = sparse::log_weight(Pair { tables: &tables, a: &a, b: &b, backend, control }, Some(1e-4)).unwrap() {
-            let exact = Scorer::new(&tables, backend, control).pair(&a, &b).unwrap();
-            prop_assert!((-1e-9..1e-4).contains(&(exact - value)), "{exact} {value}");
-            skipped.set(skipped.get() + 1);
-        }
-    });
-    assert!(skipped.get() > 30, "only {} pairs were skipped in", skipped.get());
+    let [shipped, low] = controls();
+    for (control, longest_piece, cases) in [(low, 500, 300), (shipped, 2500, 40)] {
+        let (skipped, backend) = (std::cell::Cell::new(0), Backend::available().last().unwrap());
+        proptest!(config(cases), |(tables in tables(1e-3), [a, b] in mosaic(longest_piece))| {
+            if let Some(value) = seeds::log_weight(Pair { tables: &tables, a: &a, b: &b, backend, control }, Some(1e-4)).unwrap() {
+                let exact = Scorer::new(&tables, backend, control).pair(&a, &b).unwrap();
+                prop_assert!((-1e-9..1e-4).contains(&(exact - value)), "{exact} {value}");
+                skipped.set(skipped.get() + 1);
+            }
+        });
+        assert!(skipped.get() > cases / 10, "only {} pairs were skipped in", skipped.get());
+    }
 }

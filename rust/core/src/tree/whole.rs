@@ -10,7 +10,7 @@ use super::family::Family;
 use super::numbers::{Signed, magnitude, power};
 use super::pruning::{Edges, Pruning};
 use crate::control::{Control, Result, threads};
-use crate::vector::{Backend, Task, Vector};
+use crate::vector::{Backend, Doubles, Task};
 
 /// A block is scaled so that its last cell is near 2 to this power. Its first must not fall below the next.
 const TOP: i64 = 300;
@@ -92,7 +92,7 @@ struct Blocks<'a, V> {
     instructions: V,
 }
 
-impl<V: Vector> Blocks<'_, V> {
+impl<V: Doubles> Blocks<'_, V> {
     #[inline(always)]
     fn fill_blocks(&self, sources: &[Source], row: &mut [f64]) -> bool {
         let weights = |pattern: usize| &self.profile.weights[pattern * (self.profile.length + 1)..];
@@ -136,7 +136,7 @@ impl<V: Vector> Blocks<'_, V> {
     }
 }
 
-impl<V: Vector> Rows for Blocks<'_, V> {
+impl<V: Doubles> Rows for Blocks<'_, V> {
     fn size(&self) -> usize {
         self.profile.length + 2 * self.profile.length.div_ceil(self.width)
     }
@@ -160,7 +160,7 @@ struct InBlocks<'a>(&'a Family, &'a Profile, &'a Control);
 impl Task for InBlocks<'_> {
     type Output = Result<Option<Signed>>;
 
-    fn run<V: Vector>(self, instructions: V) -> Self::Output {
+    fn run<V: Doubles>(self, instructions: V) -> Self::Output {
         let Self(family, profile, control) = self;
         let mut width = ((TOP - BOTTOM) / (profile.heaviest.max(0) + 4)).min(WIDEST as i64) as usize;
         while width > 1 {
