@@ -87,6 +87,50 @@ def test_distances_on_an_executor(executor, recipe, monkeypatch):
     assert tkfrs.distances(sequences, recipe, executor=executor).format("tsv") == local.format("tsv")
 
 
+#: Related, unrelated, empty and ambiguous pairs, in lower case and as RNA, which workers never see.
+PAIRS = (
+    [*family(12, 60), "", "NRY", "gauuaca", *SEQUENCES[:3]],
+    [*family(12, 60)[::-1], "", "ACG", "GATcACA", *SEQUENCES[3:6]],
+)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("model", "method"), [(MODEL, "viterbi"), (MODEL, "mea"), ("trained-1", "mea")])
+def test_alignments_on_an_executor(executor, model, method, monkeypatch):
+    local, reports = tkfrs.align_pairs(*PAIRS, model, method=method), []
+    monkeypatch.setattr("tkfrs._alignment.schedule.AlignWork.block_pairs", 64 * 5)
+    options = {"executor": executor, "progress": lambda *each: reports.append(each)}
+    assert tkfrs.align_pairs(*PAIRS, model, method=method, **options) == local
+    assert (len(reports) > 3, reports[-1]) == (True, (18, 18))
+    assert tkfrs.align_pairs([], [], model, executor=executor) == []
+
+
+def described(fits):
+    arrays = [fits.log_likelihood, fits.covariance, fits.evaluations]
+    arrays += [*fits.estimates.values(), *fits.standard_errors.values()]
+    names = [*fits.estimates, *fits.standard_errors, *fits.status]
+    return [each.tobytes() for each in arrays], names, fits.model, fits[1].interval("distance"), repr(fits)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "recipe", ["trained-1", tkfrs.Recipe(MODEL, free=["distance", "mu_t", "kappa"])], ids=["named", "custom"]
+)
+def test_fits_on_an_executor_and_again_from_their_run_directory(executor, recipe, monkeypatch, tmp_path):
+    local = described(tkfrs.fit_pairs(*PAIRS, recipe))
+    monkeypatch.setattr("tkfrs._estimation.schedule.FitWork.block_pairs", 64 * 7)
+    assert described(tkfrs.fit_pairs(*PAIRS, recipe, executor=executor, run_directory=tmp_path)) == local
+    assert len(list(tmp_path.glob("blocks/*.npz"))) == 3
+    monkeypatch.setattr("tkfrs._estimation.schedule.fit_all", None)
+    assert described(tkfrs.fit_pairs(*PAIRS, recipe, run_directory=tmp_path)) == local
+
+
+def test_fits_of_no_pairs_and_shared_parameters_on_an_executor(executor):
+    assert len(tkfrs.fit_pairs([], [], executor=executor)) == 0
+    with pytest.raises(tkfrs.InputError, match="tie all pairs together"):
+        tkfrs.fit_pairs(PAIRS[0][:2], PAIRS[1][:2], shared=["mu_t"], executor=executor)
+
+
 def test_a_search_on_an_executor(executor, monkeypatch):
     local = tkfrs.search(SEQUENCES[:9], SEQUENCES, MODEL, top=3, strand="both")
     cut_finely(monkeypatch)

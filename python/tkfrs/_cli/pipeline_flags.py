@@ -17,9 +17,10 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
-def add_pipeline_flags(parser: argparse.ArgumentParser) -> None:
+def add_pipeline_flags(parser: argparse.ArgumentParser, *, resumable: bool = True) -> None:
     add = parser.add_argument_group("long runs").add_argument
-    add("--run-directory", metavar="DIR", help="keep finished blocks here; the same command then resumes")
+    if resumable:
+        add("--run-directory", metavar="DIR", help="keep finished blocks here; the same command then resumes")
     add(
         "--scheduler",
         metavar="ADDRESS",

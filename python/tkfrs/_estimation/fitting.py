@@ -3,61 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
-from .._arrays import FrozenDict
-from .._errors import InputError, checked_tolerance, one_of
-from .._limits import MEMORY
-from .._runtime import Progress, Runner, running
+from .._pipeline.directory import Folder
+from .._runtime import Progress
 from .._sequences.batch import Batch
 from .._sequences.encoding import Sequences
-from .._sequences.pairs import Pairs
 from .._sequences.record import SequenceLike, SequencesLike
-from .objective import Problem, space_of
-from .peaks import METHODS, Method
-from .recipe import Recipe, check_identified, encode_for, parameter_names, recipe_for
+from .peaks import Method
+from .recipe import Recipe, encode_for, recipe_for
 from .results import Fit, Fits
-from .solve import solve
-from .summary import status_names, summarize
+from .schedule import FitWork, gathered_fits
 
-
-def shared_names(recipe: Recipe, shared: Iterable[str]) -> tuple[str, ...]:
-    """Check the user's `shared`, and that the recipe can be fitted with it."""
-    names = parameter_names("shared", shared, recipe.model)
-    if fixed := [name for name in names if name not in recipe.free]:
-        raise InputError(
-            f"{fixed[0]} cannot be shared, because the recipe frees only {', '.join(recipe.free)}"
-        )
-    if names == ("w",) and "q" in recipe.free:
-        raise InputError("w cannot be shared without q, because it changes with the time between a pair")
-    check_identified(recipe, names)
-    return names
-
-
-def fit_all(problem: Problem, shared: tuple[str, ...], runner: Runner) -> Fits:
-    one_of("method", problem.method, METHODS)
-    count = len(problem.pairs)
-    size = len(space_of(problem.recipe, problem.pairs.take(slice(1))).coordinates)
-    MEMORY.check(count * (2500 + 200 * size**2), f"fitting {count:,} pairs", "Stream them with `tkfrs fit`")
-    space = space_of(problem.recipe, problem.pairs)
-    solution = solve(problem, shared, runner)
-    summary, peaks = summarize(space, solution), solution.peaks
-    estimates, errors = (
-        FrozenDict(zip(summary.names, each.T.copy(), strict=True))
-        for each in (summary.estimates, summary.standard_errors)
-    )
-    places = tuple(place for place, each in enumerate(space.coordinates) if each.group in shared)
-    status = status_names(summary.status)
-    return Fits(
-        peaks.log_likelihood,
-        estimates,
-        errors,
-        summary.covariance,
-        status,
-        solution.evaluations,
-        problem,
-        peaks.point,
-        places,
-    )
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 def _paired(
@@ -70,14 +29,15 @@ def _paired(
     alphabet: str | None,
     threads: int | None,
     progress: Progress,
+    executor: Executor | None = None,
+    run_directory: Folder | None = None,
 ) -> Fits:
     recipe = recipe_for(recipe, alphabet, firsts, seconds)
-    names, batch = (
-        shared_names(recipe, shared),
-        Batch(encode_for(recipe, firsts), encode_for(recipe, seconds), "paired"),
+    work = FitWork.of(recipe, shared, tolerance, method)
+    batch = Batch(encode_for(recipe, firsts), encode_for(recipe, seconds), "paired")
+    return gathered_fits(
+        work, batch, threads=threads, progress=progress, executor=executor, run_directory=run_directory
     )
-    with running(threads, progress, len(batch)) as runner:
-        return fit_all(Problem(recipe, Pairs.of(batch), method, checked_tolerance(tolerance)), names, runner)
 
 
 def fit(
@@ -144,6 +104,8 @@ def fit_pairs(
     alphabet: str | None = None,
     threads: int | None = None,
     progress: Progress = False,
+    executor: Executor | None = None,
+    run_directory: Folder | None = None,
 ) -> Fits:
     """Fit each pair of two lists, as `fit` does.
 
@@ -169,6 +131,10 @@ def fit_pairs(
         By default, the cores that this process may use. Results do not depend on it.
     progress : bool or callable, default False
         True for a bar on standard error, or a function of (done, total).
+    executor : concurrent.futures.Executor, optional
+        Is sent blocks of pairs. `threads` is then for each block, and is 1 by default.
+    run_directory : str or path, optional
+        Keeps each finished block, so that the same call goes on where it was stopped.
 
     Returns
     -------
@@ -178,7 +144,8 @@ def fit_pairs(
     Raises
     ------
     InputError
-        If the lists differ in length, a letter or an argument is bad, or a shared name is not free.
+        If the lists differ in length, a letter or an argument is bad, a shared name is not free, or `shared`
+        comes with an executor or a run directory.
     LimitError
         If a pair, or the results, would pass a limit.
 
@@ -189,4 +156,6 @@ def fit_pairs(
     array([0.  , 0.12])
     """
     lists = Sequences.many(firsts, "firsts"), Sequences.many(seconds, "seconds")
-    return _paired(*lists, recipe, method, shared, tolerance, alphabet, threads, progress)
+    return _paired(
+        *lists, recipe, method, shared, tolerance, alphabet, threads, progress, executor, run_directory
+    )

@@ -7,19 +7,24 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
-from .._errors import InputError, checked_tolerance
+import numpy as np
+
+from .._arrays import FrozenDict
+from .._errors import InputError, checked_tolerance, one_of
 from .._io.model_file import model_fields
+from .._limits import MEMORY
 from .._models.evolution import alphabet_of
 from .._pipeline.run import run_blocks
 from .._pipeline.work import Arrays, Work
 from .._runtime import Runner, running
 from .._sequences.batch import Batch, Block
 from .._sequences.pairs import Pairs
-from .fitting import fit_all, shared_names
+from .fit_batch import fit_all, shared_names
 from .objective import Problem
+from .peaks import METHODS
 from .recipe import Recipe
 from .results import Fits, points_of
-from .summary import status_codes
+from .summary import status_codes, status_names
 
 
 def _described(prior: object) -> str:
@@ -47,7 +52,8 @@ class _Fitting(Work):
     @classmethod
     def of(cls, recipe: Recipe, shared: Iterable[str], tolerance: float | None, method: str = "sum") -> Self:
         """From a user's arguments, which are checked."""
-        return cls(recipe, shared_names(recipe, shared), checked_tolerance(tolerance), method)
+        names = shared_names(recipe, shared)
+        return cls(recipe, names, checked_tolerance(tolerance), one_of("method", method, METHODS))
 
     def _settings(self) -> dict[str, object]:
         recipe = self.recipe
@@ -62,10 +68,11 @@ class _Fitting(Work):
             "prior": _described(recipe.prior),
         }
 
-    def _fits(self, batch: Batch, runner: Runner) -> Fits:
-        return fit_all(
-            Problem(self.recipe, Pairs.of(batch), self.method, self.tolerance), self.shared, runner
-        )
+    def problem(self, batch: Batch) -> Problem:
+        return Problem(self.recipe, Pairs.of(batch), self.method, self.tolerance)
+
+    def fits(self, batch: Batch, runner: Runner) -> Fits:
+        return fit_all(self.problem(batch), self.shared, runner)
 
 
 class DistanceWork(_Fitting):
@@ -75,7 +82,7 @@ class DistanceWork(_Fitting):
         return {"work": "distances", **self._settings()}
 
     def __call__(self, batch: Batch, runner: Runner) -> Arrays:
-        fits = self._fits(batch, runner)
+        fits = self.fits(batch, runner)
         return {
             "distance": fits.estimates["distance"],
             "standard_error": fits.standard_errors["distance"],
@@ -84,7 +91,7 @@ class DistanceWork(_Fitting):
 
 
 class FitWork(_Fitting):
-    """Gives each estimate and its NAME_se, "log_likelihood", "status" and the optimiser's "point"."""
+    """Gives each estimate and its NAME_se, the optimiser's "point", and the other fields of `Fits`."""
 
     block_pairs = 2**12
 
@@ -92,12 +99,14 @@ class FitWork(_Fitting):
         return {"work": "fit", "method": self.method, **self._settings()}
 
     def __call__(self, batch: Batch, runner: Runner) -> Arrays:
-        fits = self._fits(batch, runner)
+        fits = self.fits(batch, runner)
         return {
             **fits.estimates,
             **{f"{name}_se": errors for name, errors in fits.standard_errors.items()},
             "log_likelihood": fits.log_likelihood,
             "status": status_codes(fits.status),
+            "covariance": fits.covariance,
+            "evaluations": fits.evaluations,
             "point": points_of(fits),
         }
 
@@ -116,3 +125,35 @@ def fitted_blocks(work: _Fitting, batch: Batch, **options: Any) -> Iterator[Iter
         )
     with running(options["threads"], options["progress"], len(batch)) as runner:
         yield iter([(batch.whole, work(batch, runner))])
+
+
+def gathered_fits(work: FitWork, batch: Batch, **options: Any) -> Fits:
+    """All fits of `batch`, with the options of `run_blocks`."""
+    if options["executor"] is None and options["run_directory"] is None:
+        with running(options["threads"], options["progress"], len(batch)) as runner:
+            return work.fits(batch, runner)
+    parts: list[Arrays] = []
+    with fitted_blocks(work, batch, **options) as blocks:
+        for block, arrays in blocks:
+            if not parts:
+                # Joining the blocks copies them.
+                needed = 2 * sum(each.nbytes for each in arrays.values()) / batch.count(block) * len(batch)
+                MEMORY.check(
+                    needed, f"holding the fits of {len(batch):,} pairs", "Stream them with `tkfrs fit`"
+                )
+            parts.append(arrays)
+    if not parts:
+        return work.fits(batch, Runner(1))
+    whole = {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
+    names = [name for name in whole if f"{name}_se" in whole]
+    return Fits(
+        whole["log_likelihood"],
+        FrozenDict((name, whole[name]) for name in names),
+        FrozenDict((name, whole[f"{name}_se"]) for name in names),
+        whole["covariance"],
+        status_names(whole["status"]),
+        whole["evaluations"],
+        work.problem(batch),
+        whole["point"],
+        (),
+    )

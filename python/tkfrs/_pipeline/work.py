@@ -9,7 +9,7 @@ from .. import _core
 from .._runtime import Runner
 from .._sequences.batch import Batch
 
-#: Named arrays of plain numbers, each with one entry a pair along its first axis.
+#: Named arrays, each with one entry a pair along its first axis. A run directory holds only plain numbers.
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
 
@@ -22,12 +22,12 @@ class Work(ABC):
     #: About what one core does in a second.
     block_cells: ClassVar[float] = 1e10
 
-    @abstractmethod
     def settings(self) -> dict[str, object]:
         """All that decides the results, beside the sequences, as JSON values.
 
         Run directories store and compare this, so it must stay the same from release to release.
         """
+        raise TypeError(f"{type(self).__name__} cannot be kept in a run directory")
 
     @abstractmethod
     def __call__(self, batch: Batch, runner: Runner) -> Arrays:

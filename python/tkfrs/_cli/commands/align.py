@@ -6,13 +6,13 @@ By default a recipe is fitted to each pair first. A model given by flags is used
 
 import argparse
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import BinaryIO
 
 import numpy as np
 
-from ..._alignment.aligning import METHODS, alignments
 from ..._alignment.posterior import posterior
+from ..._alignment.schedule import METHODS, AlignWork, aligned_groups
 from ..._alignment.sources import Source
 from ..._data.alignment import Alignment
 from ..._data.alignment_formats import FORMATS, check_row_ids
@@ -22,11 +22,11 @@ from ..._io.output import open_output
 from ..._io.table import Table, text_column
 from ..._models.evolution import alphabet_of
 from ..._plots.canvas import file_axes, save
-from ..._runtime import running
 from ..._sequences.batch import Batch
 from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
 from ..model_flags import given_model_flags, model_from
 from ..options import add_output, add_threads
+from ..pipeline_flags import add_pipeline_flags, executor_from
 from ..recipe_flags import add_recipe_flags, recipe_from
 
 
@@ -49,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="draw one pair's posterior, as .png, .svg or .pdf")
     add_output(parser)
     add_threads(parser)
+    add_pipeline_flags(parser, resumable=False)
     add_recipe_flags(parser, "trained-1", shared=False)
 
 
@@ -111,11 +112,12 @@ def run(args: argparse.Namespace) -> None:
     if args.format in FORMATS:
         _check_ids(batch, args.format)
         confidence |= FORMATS[args.format].shows_confidence
+    work = AlignWork(source, args.method, confidence)
     with (
-        running(args.threads, shows_progress(args), len(batch)) as runner,
         open_output(args.output) as stream,
+        executor_from(args) as executor,
+        aligned_groups(work, batch, args.threads, shows_progress(args), executor) as groups,
     ):
-        groups: Iterator[list[Alignment]] = alignments(source, batch, args.method, confidence, runner)
         # Nothing is written until the first pairs have been accepted.
         first = list(itertools.islice(groups, 1))
         announce(

@@ -22,6 +22,7 @@ from ..._plots.canvas import file_axes, save
 from ..._plots.surface import plot_surface
 from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
 from ..options import add_output, add_threads, add_tolerance
+from ..pipeline_flags import add_pipeline_flags, executor_from
 from ..recipe_flags import add_recipe_flags, recipe_from
 
 
@@ -43,6 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_tolerance(parser)
     add_output(parser)
     add_threads(parser)
+    add_pipeline_flags(parser)
     add_recipe_flags(parser, "tkf91")
 
 
@@ -65,12 +67,12 @@ def run(args: argparse.Namespace) -> None:
     numbers.append("log_likelihood")
     ids = names(batch.queries.plain.names()), names(batch.targets.plain.names())
     typical = TypicalModel(recipe, batch)
+    options = {"threads": args.threads, "progress": shows_progress(args), "run_directory": args.run_directory}
     with contextlib.ExitStack() as stack:
         model_stream = args.save_model and stack.enter_context(open_output(args.save_model))
         stream = stack.enter_context(open_output(args.output))
-        blocks = stack.enter_context(
-            fitted_blocks(work, batch, threads=args.threads, progress=shows_progress(args))
-        )
+        executor = stack.enter_context(executor_from(args))
+        blocks = stack.enter_context(fitted_blocks(work, batch, executor=executor, **options))
         table = Table(stream, ["query", "target", *numbers, "status"])
         announce(args, alphabet_of(recipe.model), recipe_label(recipe))
         for block, arrays in blocks:
