@@ -28,6 +28,7 @@ from ._pickling import publish as _publish
 from ._runtime import backend
 from ._scoring.scores import log_likelihood, score_matrix, score_pairs
 from ._scoring.search import Hit, Hits, search
+from ._screening.checks import orient
 from ._sequences.record import Record
 from ._simulation.chain import Chain, ancestral_chain
 from ._simulation.simulate import simulate, simulate_pair
@@ -85,6 +86,7 @@ __all__ = [
     "load_model",
     "log_likelihood",
     "neighbor_joining",
+    "orient",
     "posterior",
     "read_alignment",
     "read_paml",

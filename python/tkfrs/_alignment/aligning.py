@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from .._data.alignment import Alignment
 from .._runtime import Progress
+from .._screening.checks import check_input, check_pair
 from .._sequences.batch import Batch
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequenceLike, SequencesLike
@@ -33,6 +34,9 @@ def _paired(
     source = Source.of(model, t, alphabet, firsts, seconds)
     batch = Batch(source.encode(firsts), source.encode(seconds), "paired")
     work = AlignWork(source, method, bool(confidence))
+    # A given model aligns so quickly that the check would be much of the cost.
+    if source.recipe:
+        (check_pair if len(batch) == 1 else check_input)(batch, threads)
     with aligned_groups(work, batch, threads, progress, executor) as groups:
         return [each for some in groups for each in some]
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from .._errors import InputError, listed, warn
 from .._io.sequences import read_sequences
 from .._io.text import source_name
-from .._sequences.alphabet import Alphabet
+from .._screening.checks import oriented
+from .._sequences.alphabet import DNA, Alphabet
 from .._sequences.batch import Batch
 from .._sequences.encoding import Encoded, Sequences, choose_alphabet
 from .options import say
@@ -23,6 +24,25 @@ def add_pair_inputs(parser: argparse.ArgumentParser) -> None:
         "targets", metavar="FILE2", nargs="?", help="each sequence of FILE against each of these"
     )
     parser.add_argument("--paired", action="store_true", help="go through FILE and FILE2 record by record")
+
+
+def add_orient(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--orient", action="store_true", help="first put all records on one strand, and say which were turned"
+    )
+
+
+def on_one_strand(args: argparse.Namespace, alphabet: Alphabet, *files: Sequences) -> list[Sequences]:
+    """The files as they are, or as --orient turns them."""
+    if not args.orient:
+        return list(files)
+    if alphabet is not DNA:
+        raise InputError("--orient needs nucleotides: a protein has no other strand")
+    paired = getattr(args, "paired", False) and len(files[0]) == len(files[-1])
+    results, said = oriented(files, args.threads, paired=paired)
+    if said or not args.quiet:
+        say(said or "no record needed turning to the other strand")
+    return results
 
 
 def check_pair_inputs(args: argparse.Namespace) -> None:
@@ -79,7 +99,9 @@ class PairInput:
         queries = read_file(args.queries)
         targets = None if args.targets is None else read_file(args.targets)
         files = [queries] if targets is None else [queries, targets]
-        return cls(queries, targets, args.paired, alphabet_from(args, *files))
+        alphabet = alphabet_from(args, *files)
+        queries, *rest = on_one_strand(args, alphabet, *files)
+        return cls(queries, rest[0] if rest else None, args.paired, alphabet)
 
     def batch(self, encode: Callable[[Sequences], Encoded]) -> Batch:
         queries = encode(self.queries)

@@ -18,6 +18,7 @@ from .._pickling import stored
 from .._pipeline.directory import Folder
 from .._pipeline.work import Arrays
 from .._runtime import Progress
+from .._screening.checks import check_input
 from .._sequences.batch import Batch, Block
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequencesLike
@@ -209,4 +210,5 @@ def distances(
         executor=executor,
         run_directory=run_directory,
     ) as blocks:
+        check_input(batch, threads)
         return gathered_distances(recipe, batch, blocks)

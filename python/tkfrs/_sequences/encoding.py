@@ -160,6 +160,13 @@ class Encoded:
         bounds = self.bounds[start : stop + 1]
         return Encoded(plain, self.alphabet, self.codes[bounds[0] : bounds[-1]], bounds - bounds[0])
 
+    def then(self, others: Encoded) -> Encoded:
+        """These sequences, and after them `others`."""
+        ours, theirs = self.plain, others.plain
+        plain = replace(ours, ids=[*ours.ids, *theirs.ids], texts=[*ours.texts, *theirs.texts])
+        bounds = np.append(self.bounds, self.bounds[-1] + others.bounds[1:])
+        return Encoded(plain, self.alphabet, np.append(self.codes, others.codes), bounds)
+
     @cached_property
     def letter_counts(self) -> Floats:
         """counts[k, code], how often each letter occurs in each sequence."""

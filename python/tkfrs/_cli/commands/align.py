@@ -22,8 +22,9 @@ from ..._io.output import open_output
 from ..._io.table import Table, text_column
 from ..._models.evolution import alphabet_of
 from ..._plots.canvas import file_axes, save
+from ..._screening.checks import check_input
 from ..._sequences.batch import Batch
-from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
+from ..inputs import PairInput, add_orient, add_pair_inputs, announce, shows_progress
 from ..model_flags import given_model_flags, model_from
 from ..options import add_output, add_threads
 from ..pipeline_flags import add_pipeline_flags, executor_from
@@ -32,6 +33,7 @@ from ..recipe_flags import add_recipe_flags, recipe_from
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_pair_inputs(parser)
+    add_orient(parser)
     add = parser.add_argument
     add(
         "-f",
@@ -113,6 +115,7 @@ def run(args: argparse.Namespace) -> None:
         _check_ids(batch, args.format)
         confidence |= FORMATS[args.format].shows_confidence
     work = AlignWork(source, args.method, confidence)
+    check_input(batch, args.threads)
     with (
         open_output(args.output) as stream,
         executor_from(args) as executor,

@@ -20,8 +20,9 @@ from ..._io.distance_formats import DISTANCE_FORMATS, DistanceTable
 from ..._io.output import open_output
 from ..._models.evolution import alphabet_of
 from ..._pipeline.work import Arrays
+from ..._screening.checks import check_input
 from ..._sequences.batch import Block
-from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
+from ..inputs import PairInput, add_orient, add_pair_inputs, announce, shows_progress
 from ..options import add_output, add_threads, add_tolerance, say
 from ..pipeline_flags import add_pipeline_flags, executor_from
 from ..recipe_flags import add_recipe_flags, recipe_from
@@ -31,6 +32,7 @@ _BY_SUFFIX = {suffix: name for name, form in DISTANCE_FORMATS.items() for suffix
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_pair_inputs(parser)
+    add_orient(parser)
     parser.add_argument(
         "-f",
         "--format",
@@ -68,6 +70,7 @@ def run(args: argparse.Namespace) -> None:
         fitted_blocks(work, batch, executor=executor, **options) as blocks,
     ):
         announce(args, alphabet_of(recipe.model), recipe_label(recipe))
+        check_input(batch, args.threads)
         if form == "tsv":
             table = DistanceTable(stream, batch.queries.plain.names(), batch.targets.plain.names())
             for block, arrays in _counted(blocks, counts):

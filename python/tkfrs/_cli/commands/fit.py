@@ -20,7 +20,8 @@ from ..._io.table import Table, names, text_column
 from ..._models.evolution import alphabet_of
 from ..._plots.canvas import file_axes, save
 from ..._plots.surface import plot_surface
-from ..inputs import PairInput, add_pair_inputs, announce, shows_progress
+from ..._screening.checks import check_input
+from ..inputs import PairInput, add_orient, add_pair_inputs, announce, shows_progress
 from ..options import add_output, add_threads, add_tolerance
 from ..pipeline_flags import add_pipeline_flags, executor_from
 from ..recipe_flags import add_recipe_flags, recipe_from
@@ -28,6 +29,7 @@ from ..recipe_flags import add_recipe_flags, recipe_from
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_pair_inputs(parser)
+    add_orient(parser)
     add = parser.add_argument
     add(
         "--method",
@@ -75,6 +77,7 @@ def run(args: argparse.Namespace) -> None:
         blocks = stack.enter_context(fitted_blocks(work, batch, executor=executor, **options))
         table = Table(stream, ["query", "target", *numbers, "status"])
         announce(args, alphabet_of(recipe.model), recipe_label(recipe))
+        check_input(batch, args.threads)
         for block, arrays in blocks:
             status = text_column(status_names(arrays["status"]).tolist())
             table.write(

@@ -32,7 +32,15 @@ from ..._plots.canvas import file_axes, save
 from ..._plots.tree import plot_tree
 from ..._sequences.alphabet import Alphabet
 from ..._sequences.encoding import Sequences
-from ..inputs import SEQUENCE_FILE, alphabet_from, announce, read_file, shows_progress
+from ..inputs import (
+    SEQUENCE_FILE,
+    add_orient,
+    alphabet_from,
+    announce,
+    on_one_strand,
+    read_file,
+    shows_progress,
+)
 from ..model_flags import add_model_flags, model_from
 from ..options import add_output, add_threads, say
 from ..recipe_flags import recipe_from
@@ -68,6 +76,7 @@ def _band(text: str) -> BandOption:
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("sequences", metavar="FILE", help=SEQUENCE_FILE)
+    add_orient(parser)
     add(
         "--method",
         choices=("auto", "joint", "nj"),
@@ -231,6 +240,7 @@ def run(args: argparse.Namespace) -> None:
     ax = None if args.plot is None else file_axes(args.plot)
     given = named_sequences(read_file(args.sequences))
     alphabet = alphabet_from(args, given)
+    (given,) = on_one_strand(args, alphabet, given)
     trees = [] if args.tree is None else _trees(args, given)
     first = trees[0] if trees else None
     if args.evaluate and args.model is args.bishop_thompson is args.substitution_rate is None:
