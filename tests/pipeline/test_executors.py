@@ -1,6 +1,5 @@
 """Blocks of pairs on executors, and calls from many threads."""
 
-import math
 import multiprocessing
 import pickle
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -159,8 +158,7 @@ class Backwards(Executor):
 
     _max_workers = 2
 
-    def __init__(self, monkeypatch, failure=None, failures=math.inf):
-        self.failures = failures
+    def __init__(self, monkeypatch, failure=None):
         self.futures, self.queue, self.sizes, self.most, self.failure = [], [], [], 0, failure
         monkeypatch.setattr("concurrent.futures.wait", self.finish_one)
         cut_finely(monkeypatch)
@@ -174,8 +172,7 @@ class Backwards(Executor):
 
     def finish_one(self, *_, **__):
         future, function, arguments = self.queue.pop()
-        if self.failure and self.failures and len(self.futures) > 20:
-            self.failures -= 1
+        if self.failure and len(self.futures) > 20:
             future.set_exception(self.failure)
         else:
             future.set_result(function(*pickle.loads(arguments)))
@@ -204,13 +201,6 @@ def test_a_failure_cancels_the_blocks_in_flight(monkeypatch, failure):
         tkfrs.score_matrix(SEQUENCES, model=MODEL, executor=pool)
     assert pool.queue
     assert all(future.cancelled() for future, *_ in pool.queue)
-
-
-def test_a_block_that_dask_drops_as_its_worker_dies_is_sent_again(monkeypatch):
-    local = tkfrs.score_matrix(SEQUENCES, model=MODEL)
-    pool = Backwards(monkeypatch, ValueError("not enough values to unpack"), failures=1)
-    assert np.array_equal(tkfrs.score_matrix(SEQUENCES, model=MODEL, executor=pool), local)
-    assert not pool.failures
 
 
 def test_a_worker_with_other_arithmetic_is_named_once(monkeypatch):

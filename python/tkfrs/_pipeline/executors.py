@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Generator, Iterable
 from typing import TYPE_CHECKING
 
@@ -17,10 +16,11 @@ from .work import Finished, Work, maker
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
+    from .cluster import Cluster
+
 #: Enough to keep a worker busy while an earlier block holds up the results.
 _BLOCKS_A_WORKER = 4
 _ASSUMED_WORKERS = 16
-_SECONDS_BETWEEN_COUNTS = 5
 
 
 def check_executor(executor: object) -> None:
@@ -33,12 +33,30 @@ def check_executor(executor: object) -> None:
         )
 
 
-def _workers(executor: Executor) -> int:
-    """How many blocks `executor` can run at once. The standard interface does not say, but most kinds do."""
-    if nthreads := getattr(getattr(executor, "_client", None), "nthreads", None):
-        return max(1, sum(nthreads().values()))
-    counts = (getattr(executor, name, None) for name in ("_max_workers", "num_workers"))
-    return next((count for count in counts if isinstance(count, int) and count > 0), _ASSUMED_WORKERS)
+class _Pool:
+    """An ordinary executor, trusted to complete each of its futures. `Cluster` has the same methods."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor, self.submit = executor, executor.submit
+
+    def workers(self) -> int:
+        """How many blocks can run at once. The standard interface does not say, but most kinds do."""
+        counts = (getattr(self._executor, name, None) for name in ("_max_workers", "num_workers"))
+        return next((count for count in counts if isinstance(count, int) and count > 0), _ASSUMED_WORKERS)
+
+    def check(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+def _pool_of(executor: Executor) -> _Pool | Cluster:
+    if any(kind.__module__ == "distributed.cfexecutor" for kind in type(executor).__mro__):
+        from .cluster import Cluster
+
+        return Cluster(executor)
+    return _Pool(executor)
 
 
 def work_on_block(work: Work, batch: Batch, threads: int, version: str) -> Finished:
@@ -58,40 +76,32 @@ def dispatch(
     """The result of each numbered part, in order. `keep` sees each at once, whatever the order."""
     from concurrent.futures import FIRST_COMPLETED, wait
 
-    waiting = iter(parts)
+    waiting, pool = iter(parts), _pool_of(executor)
     sent: dict[int, Future[Finished]] = {}
-    unfinished: dict[Future[Finished], tuple[int, Batch]] = {}
-    resent: set[int] = set()
-    window, counted = 0, -float("inf")
-
-    def send(number: int, part: Batch) -> None:
-        part = Batch(without_text(part.queries), without_text(part.targets), part.kind, checked=True)
-        sent[number] = executor.submit(work_on_block, work, part, threads, _core.__version__)
-        unfinished[sent[number]] = number, part
-
+    unfinished: dict[Future[Finished], int] = {}
     try:
         while True:
-            if time.monotonic() - counted > _SECONDS_BETWEEN_COUNTS:
-                # A cluster may grow or shrink.
-                window, counted = _BLOCKS_A_WORKER * _workers(executor), time.monotonic()
-            while len(sent) < window and (following := next(waiting, None)):
-                send(*following)
+            # A cluster may grow or shrink.
+            while len(sent) < _BLOCKS_A_WORKER * pool.workers() and (following := next(waiting, None)):
+                number, part = following
+                part = Batch(without_text(part.queries), without_text(part.targets), part.kind, checked=True)
+                sent[number] = pool.submit(work_on_block, work, part, threads, _core.__version__)
+                unfinished[sent[number]] = number
             if not sent:
                 return
             first = next(iter(sent))
             if sent[first] in unfinished:
                 # On Windows, Ctrl-C does not end a wait that has no time-out.
                 wait(unfinished, timeout=0.2, return_when=FIRST_COMPLETED)
-            for future in [each for each in unfinished if each.done()]:
-                number, part = unfinished.pop(future)
-                if type(future.exception()) is ValueError and number not in resent:
-                    # Dask's executor fails so if a worker dies just as it has handed over its result.
-                    resent.add(number)
-                    send(number, part)
-                else:
-                    keep(number, future.result())
-            if sent[first] not in unfinished:
+            # Finished blocks are kept before a failed one ends the run.
+            done = [each for each in unfinished if each.done()]
+            for future in sorted(done, key=lambda each: each.cancelled() or each.exception() is not None):
+                keep(unfinished.pop(future), future.result())
+            if sent[first] in unfinished:
+                pool.check()
+            else:
                 yield sent.pop(first).result()
     finally:
         for future in unfinished:
             future.cancel()
+        pool.close()
