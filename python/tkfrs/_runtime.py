@@ -9,7 +9,7 @@ from typing import TypeAlias, TypeVar
 from . import _core
 from ._errors import InputError, whole_number
 from ._limits import MEMORY
-from ._memory import threads_that_fit
+from ._memory import threads_that_fit, usable_cores
 
 #: True for a bar on standard error, or a function that is called with (done, total).
 Progress: TypeAlias = bool | Callable[[int, int], object] | None
@@ -46,7 +46,7 @@ def backend() -> str:
 
 def thread_count(threads: int | None) -> int:
     """The user's `threads`, or the number of cores that this process may use."""
-    wanted = _core.cores() if threads is None else whole_number("threads", threads, least=1)
+    wanted = usable_cores() if threads is None else whole_number("threads", threads, least=1)
     return threads_that_fit(min(wanted, _MOST_THREADS))
 
 

@@ -1,15 +1,17 @@
 """Limits: that they refuse early and cleanly, can be raised, and follow the caps on the process."""
 
 import gzip
+import os
 import re
 
 import pytest
 
 import tkfrs
-from pipeline_support import MODEL, capped, fasta, linux_only, python, random_dna, rows_of
+from pipeline_support import MODEL, capped, fasta, linux_only, posix_only, python, random_dna, rows_of
 from support import cli
 from tkfrs._limits import parse_amount
 from tkfrs._memory import container_room, free_memory
+from tkfrs._runtime import thread_count
 
 
 @pytest.mark.parametrize(
@@ -87,6 +89,18 @@ def write_all(root, files):
         pytest.param(
             {"proc/self/cgroup": "0::/\n", "sys/fs/cgroup/memory.max": "1000\n"}, [990], id="version 2"
         ),
+        *(
+            pytest.param(
+                {
+                    "proc/self/cgroup": "0::/",
+                    "sys/fs/cgroup/memory.max": most,
+                    "sys/fs/cgroup/memory.high": high,
+                },
+                [690],
+                id=f"memory.max {most}, memory.high {high}",
+            )
+            for most, high in [("max", "700"), ("1000", "700"), ("700", "1000"), ("700", "max")]
+        ),
         pytest.param(
             {
                 "proc/self/cgroup": "0::/slurm/job 7/step\n",
@@ -118,6 +132,37 @@ def test_the_default_follows_the_container(monkeypatch):
     monkeypatch.setattr("tkfrs._memory._room", lambda: iter([64e9, 100e6]))
     with pytest.raises(tkfrs.LimitError, match="needs 200 MB, and the limit is 80 MB"):
         tkfrs.score_matrix(["A"] * 5000, model=MODEL)
+
+
+@pytest.mark.parametrize(("granted", "threads"), [("3", 3), ("64", 8), ("0", 8), ("", 8), ("many", 8)])
+def test_a_slurm_task_s_cpus_bound_the_default_threads(granted, threads, monkeypatch):
+    monkeypatch.setattr("tkfrs._core.cores", lambda: 8)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", granted)
+    assert (thread_count(None), thread_count(5)) == (threads, 5)
+
+
+@posix_only
+@pytest.mark.parametrize(
+    "job",
+    [
+        {"MEM_PER_NODE": "400"},
+        {"MEM_PER_NODE": "0", "MEM_PER_CPU": "100", "CPUS_PER_TASK": "4"},
+        {"MEM_PER_CPU": "50", "CPUS_PER_TASK": "2", "CPUS_ON_NODE": "8"},
+    ],
+    ids=" ".join,
+)
+def test_a_slurm_job_s_memory_bounds_the_default_limit(job):
+    code = """
+import tkfrs
+try:
+    tkfrs.score_matrix(["A"] * 7000, model=tkfrs.TKF91(0.049, 0.05))
+except tkfrs.LimitError as error:
+    print(error)
+"""
+    others = {name: value for name, value in os.environ.items() if not name.startswith("SLURM_")}
+    refusal = python(code, env=others | {f"SLURM_{name}": value for name, value in job.items()})
+    # 80% of 400 MiB is 336 MB, and Python holds some.
+    assert 200 < int(re.search(r"the limit is (\d+) MB", refusal)[1]) <= 336
 
 
 @linux_only
