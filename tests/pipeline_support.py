@@ -3,9 +3,11 @@
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 import time
 
 import numpy as np
@@ -15,6 +17,8 @@ import tkfrs
 
 MODEL = tkfrs.TKF91(0.049, 0.05, 0.3, tkfrs.HKY85(2.0, [0.35, 0.15, 0.2, 0.3]))
 TKFRS = [sys.executable, "-m", "tkfrs"]
+#: As if this Python's environment had been activated.
+PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or process limits")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this")
@@ -68,6 +72,18 @@ def python(code, *arguments, **options):
     result = subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
     assert result.returncode == 0, result.stderr
     return result.stdout.strip()
+
+
+def program(name, *arguments, stdin="", **options):
+    """What another project's program prints. The test is skipped if it is not installed."""
+    if not (path := shutil.which(name, path=PATH)):
+        pytest.skip(f"needs the program {name}")
+    command, options = [path, *map(str, arguments)], {"env": os.environ | {"PATH": PATH}} | options
+    result = subprocess.run(
+        command, input=stdin, capture_output=True, encoding="utf-8", timeout=900, **options
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
 
 
 def capped(kind, amount):

@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import threading
 
 import pytest
 
@@ -12,7 +13,11 @@ from pipeline_support import (
     family,
     fasta,
     posix_only,
+    python,
 )
+from support import cli
+from tkfrs._io.output import open_output
+from tkfrs._io.text import read_text
 
 
 @posix_only
@@ -61,3 +66,80 @@ def test_a_file_is_written_though_messages_cannot_be(streams, tmp_path):
     with os.fdopen(writer) as unread:
         subprocess.run(["sh", "-c", f'"$@" {streams}', "sh", *command], stderr=unread, check=True)
     assert (tmp_path / "out").read_text().count("\n") == 2
+
+
+@pytest.mark.parametrize(("platform", "status"), [("win32", "0"), ("linux", "1")])
+def test_a_closed_pipe_as_windows_reports_it(platform, status, tmp_path):
+    code = """
+import errno, io, os, sys
+from tkfrs import _cli
+from tkfrs._io import pipes
+class Closed(io.RawIOBase):
+    def writable(self):
+        return True
+    def write(self, data):
+        raise OSError(errno.EINVAL, "Invalid argument")
+sys.stdout = io.TextIOWrapper(io.BufferedWriter(Closed()))
+pipes.sys = type("sys", (), {"platform": sys.argv[1], "stdout": sys.stdout})
+os.write(1, b"%d" % _cli.main(["score", sys.argv[2]]))
+"""
+    assert python(code, platform, fasta(tmp_path / "in.fasta", ["ACGT", "AGT"])) == status
+
+
+@posix_only
+@pytest.mark.parametrize(
+    "command",
+    [["fit", "in.fasta", "--save-model"], ["simulate", "-n", 99, "--seed", 1, "--alignment"]],
+    ids=lambda words: words[0],
+)
+def test_other_outputs_are_completed_when_the_reader_has_gone(command, tmp_path):
+    fasta(tmp_path / "in.fasta", family(3, 40))
+    cli(*command, "wanted", cwd=tmp_path)
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as unread:
+        subprocess.run([*TKFRS, *map(str, command), "found"], stdout=unread, cwd=tmp_path, check=True)
+    assert (tmp_path / "found").read_bytes() == (tmp_path / "wanted").read_bytes()
+
+
+@posix_only
+def test_a_pipe_that_is_full_and_non_blocking_is_waited_for():
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    data, found = bytes(range(256)) * 2**13, []
+    with os.fdopen(reader, "rb") as source:
+        (thread := threading.Timer(0.1, lambda: found.append(source.read()))).start()
+        with os.fdopen(writer), open_output(f"/dev/fd/{writer}") as stream:
+            stream.write(data)
+        thread.join()
+    assert found == [data]
+
+
+@posix_only
+@pytest.mark.parametrize("reading", [True, False], ids=["input", "output"])
+def test_a_wait_for_a_named_pipe_is_mentioned(reading, tmp_path, monkeypatch):
+    os.mkfifo(path := tmp_path / "pipe")
+    found, done = [], threading.Event()
+
+    def other_end(message):
+        found.extend([message, path.write_text("text") and "text" if reading else path.read_text()])
+        done.set()
+
+    monkeypatch.setattr("tkfrs._io.pipes._SECONDS_BEFORE_WARNING", 0.01)
+    monkeypatch.setattr("warnings.warn", other_end)
+    if reading:
+        assert read_text(path) == "text"
+    else:
+        with open_output(path) as stream:
+            stream.write(b"text")
+    assert done.wait(60)
+    assert found == [f"{path}: is a named pipe; waiting for a program to open its other end", "text"]
+
+
+@posix_only
+def test_a_wait_for_the_keyboard_is_mentioned():
+    keyboard, terminal = os.openpty()
+    with os.fdopen(keyboard, "wb", 0) as keys, os.fdopen(terminal) as source:
+        keys.write(b">a\nACGT\n>b\nAGT\n\x04")
+        result = subprocess.run([*TKFRS, "score", "-"], stdin=source, capture_output=True, timeout=60)
+    assert (b"reading from the terminal" in result.stderr, result.stdout.count(b"\n")) == (True, 2)

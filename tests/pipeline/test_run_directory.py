@@ -1,5 +1,6 @@
 """Resuming: after kills, failed writes and damage, and from the format of the first release."""
 
+import contextlib
 import gc
 import itertools
 import os
@@ -107,6 +108,36 @@ def test_a_second_writer_is_refused(tmp_path):
     tkfrs.score_matrix(SEQUENCES, model=MODEL, run_directory=run, progress=intrude)
     assert "another run is writing" in refusals[0].stderr
     assert not refusals[0].stdout
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore:.*is damaged")
+@pytest.mark.parametrize("moment", [1, 2, 9], ids=["the manifest", "the first block", "a later block"])
+@pytest.mark.parametrize("t", [1, 2], ids=["the same job", "another job"])
+def test_two_writers_that_no_lock_keeps_apart_do_no_harm(t, moment, tmp_path, monkeypatch):
+    """As on two nodes of Lustre with localflock. The second runs as the first is about to name a file."""
+    cut_finely(monkeypatch)
+    monkeypatch.setattr("tkfrs._pipeline.directory.locked", lambda _: contextlib.nullcontext())
+    wanted = {each: tkfrs.score_matrix(SEQUENCES, model=MODEL, t=each).tobytes() for each in (1, 2)}
+    renames, replace, outcomes = itertools.count(1), os.replace, []
+
+    def run(t):
+        try:
+            found = tkfrs.score_matrix(SEQUENCES, model=MODEL, t=t, run_directory=tmp_path)
+            outcomes.append("right" if found.tobytes() == wanted[t] else "wrong")
+        except tkfrs.InputError as error:
+            outcomes.append("refused" if "differs from this one" in str(error) else error)
+
+    def intrude(source, target):
+        if next(renames) == moment:
+            run(t)
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", intrude)
+    run(1)
+    run(1)
+    assert outcomes == ["refused" if t == 2 and moment > 1 else "right", "right", "right"]
+    assert {each.suffix for each in contents(tmp_path)} == {".json", ".npz"}
 
 
 @pytest.mark.filterwarnings("ignore:.*is damaged")

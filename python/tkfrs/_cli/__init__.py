@@ -17,7 +17,8 @@ from .._errors import InputError, LimitError
 from .._io.output import remove_unfinished
 from .._limits import LIMITS, parse_amount
 from . import commands
-from .options import add_limits, say
+from .files import check_files
+from .options import add_limits, failure_line, say
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,6 +63,7 @@ def _run(argv: Sequence[str] | None) -> None:
             os.environ[limit.variable] = amount
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        check_files(args)
         args.run(args)
 
 
@@ -114,7 +116,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("error: out of memory")
         return 1
     except OSError as error:
-        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        say(f"error: {failure_line(error)}")
         return 1
     finally:
         _settle_output()

@@ -19,6 +19,10 @@ def say(message: str) -> None:
         print(f"tkfrs: {message}", file=sys.stderr, flush=True)
 
 
+def failure_line(error: OSError) -> str:
+    return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+
+
 def add_limits(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("limits")
     for limit in LIMITS:

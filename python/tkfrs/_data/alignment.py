@@ -18,6 +18,7 @@ from .._models.evolution import Model, checked_model
 from .._pickling import stored
 from .._sequences.record import SequencesLike, unpack_all
 from .alignment_formats import FORMATS
+from .sam import sam_file
 
 _KINDS: dict[str, Literal["insertion", "deletion"]] = {"I": "insertion", "D": "deletion"}
 _RUNS = re.compile("M+|I+|D+")
@@ -223,8 +224,9 @@ class Alignment:
 
         Parameters
         ----------
-        name : {"fasta", "stockholm", "clustal", "view"}
-            Stockholm holds the confidence too. "view" is for people, and is what `print` shows.
+        name : {"fasta", "stockholm", "clustal", "sam", "view"}
+            Stockholm holds the confidence too. SAM holds a pair of nucleotide sequences, with the first
+            as the query and the second as the reference. "view" is for people, and is what `print` shows.
 
         Returns
         -------
@@ -234,14 +236,16 @@ class Alignment:
         Raises
         ------
         InputError
-            If the name is unknown, or the format cannot hold an id or a letter.
+            If the name is unknown, or the format cannot hold an id, a letter or so many rows.
 
         Examples
         --------
         >>> tkfrs.Alignment({"a": "GATTACA", "b": "GA--ACA"}).format("fasta").split()
         ['>a', 'GATTACA', '>b', 'GA--ACA']
         """
-        return "".join(FORMATS[one_of("format", name, FORMATS)].write(self))
+        if one_of("format", name, (*FORMATS, "sam")) == "sam":
+            return sam_file(self)
+        return "".join(FORMATS[name].write(self))
 
     def to_biopython(self) -> Any:
         """The same alignment as Biopython's.

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._models.evolution import alphabet_of
 from .._sequences.alphabet import DNA
 
@@ -17,13 +17,14 @@ if TYPE_CHECKING:
     from .alignment import Alignment
 
 _WIDTH = 60
+_VERSUS = "_vs_"
 _ROW_LETTERS = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz-*?"
 # Readers take a line that starts with one of these for the header of another alignment.
 _CLUSTAL_HEADERS = "CLUSTAL|PROBCONS|MUSCLE|MSAPROBS|Kalign|Biopython"
 
 
 class Format(NamedTuple):
-    """An entry of `FORMATS`, the one list that `Alignment.format` and every command read."""
+    """An entry of `FORMATS`, the one list of the formats that hold any number of rows."""
 
     write: Callable[[Alignment], Iterator[str]]
     #: Its name in messages, or "" if it is for people and so takes any id and letter.
@@ -35,6 +36,10 @@ class Format(NamedTuple):
     shows_confidence: bool = False
     #: What stands between two alignments in one file.
     separator: str = ""
+    #: Whether a file is meant to hold only one.
+    single: bool = False
+    #: Writes one under a name, by which readers tell it from others in the file.
+    write_named: Callable[[Alignment, str], Iterator[str]] | None = None
 
 
 def check_ids(ids: Iterable[str], form: str, reserved: str = "", *, keys: bool = False) -> None:
@@ -99,13 +104,23 @@ def _fasta(alignment: Alignment) -> Iterator[str]:
     return map(fasta_record, alignment.ids, alignment.rows)
 
 
-def _stockholm(alignment: Alignment) -> Iterator[str]:
+def _title(alignment: Alignment) -> str:
+    first, *others = alignment.ids
+    return f"{first}{_VERSUS}{others[0]}" if len(others) == 1 else f"{first}_and_{len(others)}_more"
+
+
+def _stockholm(alignment: Alignment, title: str = "") -> Iterator[str]:
     _check(alignment, "stockholm")
     digits = "" if alignment.confidence is None else _digits(alignment.confidence)
     width = max(map(len, alignment.ids)) + (len("#=GR  PP") if digits else 0)
+    # HMMER refuses "?". Without a model, the alphabet's own letter for it is not known.
+    unknown = "?" if alignment.model is None else alphabet_of(alignment.model).synonyms["?"]
     yield "# STOCKHOLM 1.0\n"
+    # HMMER names a lone family after its file, but pairs are often joined into one file.
+    if title or len(alignment.rows) == 2:
+        yield f"#=GF ID {title or _title(alignment)}\n"
     for name, row in zip(alignment.ids, _at_least_one_column(alignment), strict=True):
-        yield f"{name:{width}} {row}\n"
+        yield f"{name:{width}} {row.replace('?', unknown)}\n"
         if digits:
             marks = "".join(
                 "." if letter == "-" else digit for letter, digit in zip(row, digits, strict=True)
@@ -158,7 +173,34 @@ def _view(alignment: Alignment) -> Iterator[str]:
 
 FORMATS = {
     "fasta": Format(_fasta, "FASTA"),
-    "stockholm": Format(_stockholm, "Stockholm", "#|//", keys=True, shows_confidence=True),
-    "clustal": Format(_clustal, "Clustal", f"CLUSTAL|({_CLUSTAL_HEADERS})$", keys=True, separator="\n"),
+    "stockholm": Format(
+        _stockholm, "Stockholm", "#|//", keys=True, shows_confidence=True, write_named=_stockholm
+    ),
+    "clustal": Format(
+        _clustal, "Clustal", f"CLUSTAL|({_CLUSTAL_HEADERS})$", keys=True, separator="\n", single=True
+    ),
     "view": Format(_view, shows_confidence=True, separator="\n"),
 }
+
+
+class AlignmentFile:
+    """The text of `count` alignments in one file, one at a time. Their rows take ids from `id_sets`."""
+
+    def __init__(self, name: str, count: int, id_sets: Iterable[Sequence[str]] = ()) -> None:
+        self._form, self._count, self._written = FORMATS[name], count, 0
+        # hmmpress and hmmfetch refuse two profiles of one name.
+        self._numbered = any(len(set(ids)) < len(ids) or _VERSUS in " ".join(ids) for ids in id_sets)
+
+    def text(self, alignment: Alignment) -> Iterator[str]:
+        form, self._written = self._form, self._written + 1
+        if self._written > 1:
+            yield form.separator
+        if self._count > 1 and form.write_named:
+            yield from form.write_named(alignment, _title(alignment) + f".{self._written}" * self._numbered)
+        else:
+            yield from form.write(alignment)
+        if self._count > 1 and form.single and self._written == 1:
+            warn(
+                f"a {form.label} file holds one alignment, and most readers will stop at the second of these "
+                f"{self._count:,}; Stockholm holds any number"
+            )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Frozen
 from .._errors import one_of
-from .._io.distance_formats import DISTANCE_FORMATS
+from .._io.distance_formats import DISTANCE_FORMATS, short_ids
 from .._limits import MEMORY
 from .._pickling import stored
 from .._pipeline.directory import Folder
@@ -61,6 +61,11 @@ class Distances(Frozen):
     status: NDArray[Any]
     recipe: Recipe
 
+    @property
+    def short_ids(self) -> tuple[str, ...]:
+        """The `ids` as strict PHYLIP holds them: distinct, and of ten letters at most."""
+        return short_ids(self.ids)
+
     def condensed(self) -> Floats:
         """The upper triangle of the matrix, as SciPy's clustering takes it.
 
@@ -80,14 +85,15 @@ class Distances(Frozen):
     @overload
     def format(self, name: Literal["npy"]) -> bytes: ...
     @overload
-    def format(self, name: Literal["tsv", "phylip"]) -> str: ...
+    def format(self, name: Literal["tsv", "phylip", "phylip-strict"]) -> str: ...
     def format(self, name: str) -> str | bytes:
         """The distances as the content of a file.
 
         Parameters
         ----------
-        name : {"tsv", "phylip", "npy"}
+        name : {"tsv", "phylip", "phylip-strict", "npy"}
             "tsv" has a row for each pair, with its error and status. The others hold the square matrix.
+            "phylip" has the full ids, and "phylip-strict" the `short_ids` that PHYLIP's own programs need.
 
         Returns
         -------

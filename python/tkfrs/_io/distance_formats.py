@@ -1,5 +1,6 @@
 """Distances as files."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, BinaryIO, NamedTuple, Protocol
 
@@ -9,6 +10,9 @@ from numpy.typing import NDArray
 from .._arrays import Floats, Integers
 from .._data.alignment_formats import check_ids
 from .table import Table, names, text_column
+
+_NAME_WIDTH = 10
+_UNSAFE = re.compile(r"[^A-Za-z0-9_.|-]")
 
 
 class Matrices(Protocol):
@@ -59,11 +63,44 @@ def _check_phylip(ids: Sequence[str]) -> None:
     check_ids(ids, "PHYLIP", keys=True)
 
 
+def _square(stream: BinaryIO, labels: Sequence[str], matrix: Floats) -> None:
+    stream.write(f"{len(labels)}\n".encode())
+    for label, row in zip(labels, matrix, strict=True):
+        stream.write(f"{label:<{_NAME_WIDTH}}{' %.8f' * len(row) % tuple(row.tolist())}\n".encode())
+
+
 def _phylip(stream: BinaryIO, found: Matrices) -> None:
     _check_phylip(found.ids)
-    stream.write(f"{len(found.ids)}\n".encode())
-    for label, row in zip(found.ids, found.matrix, strict=True):
-        stream.write(f"{label:<10}{' %.8f' * len(row) % tuple(row.tolist())}\n".encode())
+    _square(stream, found.ids, found.matrix)
+
+
+def short_ids(ids: Sequence[str]) -> tuple[str, ...]:
+    """Names that PHYLIP takes, and that need no quotes in the trees that it writes.
+
+    An id that fits is kept. Another keeps its first letters, and gets its row's number after a full stop.
+    """
+    # DendroPy and NEXUS do not tell names apart by case.
+    kept: dict[str, int] = {}
+    for row, name in enumerate(ids):
+        if 0 < len(name) <= _NAME_WIDTH and not _UNSAFE.search(name):
+            kept.setdefault(name.lower(), row)
+    labels = list(ids)
+    for row, name in enumerate(ids):
+        # Tree readers would turn an underscore into a blank.
+        start, number = _UNSAFE.sub("", name).replace("_", ""), row + 1
+        while kept.get(labels[row].lower()) != row:
+            labels[row] = f"{start[: _NAME_WIDTH - len(str(number)) - 1] or 's'}.{number}"
+            kept.setdefault(labels[row].lower(), row)
+            number += len(ids)
+    return tuple(labels)
+
+
+def write_short_ids(stream: BinaryIO, ids: Sequence[str]) -> None:
+    Table(stream, ("short_id", "id")).write([text_column(short_ids(ids)), text_column(ids)])
+
+
+def _strict_phylip(stream: BinaryIO, found: Matrices) -> None:
+    _square(stream, short_ids(found.ids), found.matrix)
 
 
 def _npy(stream: BinaryIO, found: Matrices) -> None:
@@ -74,5 +111,6 @@ def _npy(stream: BinaryIO, found: Matrices) -> None:
 DISTANCE_FORMATS = {
     "tsv": DistanceFormat(_tsv),
     "phylip": DistanceFormat(_phylip, (".phy", ".phylip"), _check_phylip),
+    "phylip-strict": DistanceFormat(_strict_phylip),
     "npy": DistanceFormat(_npy, (".npy",), binary=True),
 }

@@ -1,16 +1,20 @@
-"""Output files that are written whole or not at all."""
+"""Output files that are written whole or not at all, and are never discarded once they are whole."""
 
 import contextlib
 import errno
-import io
 import os
 import shutil
+import stat
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 from .._errors import InputError
+from .pipes import appending, descriptor_of, is_stream, redirected_to
+
+#: A path, or None or "-" for standard output.
+Destination: TypeAlias = str | os.PathLike[str] | None
 
 #: How the name of an unfinished file ends.
 PARTIAL = ".partial"
@@ -48,7 +52,19 @@ def _nameless_file(folder: Path) -> BinaryIO | None:
 
 def _flush(stream: BinaryIO) -> None:
     stream.flush()
-    os.fsync(stream.fileno())
+    try:
+        os.fsync(stream.fileno())
+    except OSError as error:
+        # Some network and virtual file systems have no such call.
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+            raise
+
+
+def _copy(stream: BinaryIO, path: Path) -> None:
+    stream.seek(0)
+    with path.open("wb") as copy:
+        shutil.copyfileobj(stream, copy)
+        _flush(copy)
 
 
 def _give_name(stream: BinaryIO, path: Path) -> None:
@@ -56,10 +72,66 @@ def _give_name(stream: BinaryIO, path: Path) -> None:
         # Without a descriptor, Python would not use the call that follows the link.
         os.link(f"/proc/self/fd/{stream.fileno()}", path, src_dir_fd=stream.fileno())
     except OSError:
-        stream.seek(0)
-        with path.open("wb") as copy:
-            shutil.copyfileobj(stream, copy)
-            _flush(copy)
+        _copy(stream, path)
+
+
+def _staging_file(target: Path, partial: Path) -> tuple[BinaryIO, bool]:
+    """Where the result is written first, and whether that has the name `partial`."""
+    if nameless := _nameless_file(target.parent):
+        return nameless, False
+    try:
+        return partial.open("w+b"), True
+    except OSError:
+        # A file that is mounted into a container may be writable in a folder that is not.
+        if not os.access(target, os.W_OK):
+            raise
+    import tempfile
+
+    return tempfile.TemporaryFile(), False
+
+
+def _rename(stream: BinaryIO, partial: Path, target: Path) -> None:
+    if os.name == "nt":
+        # Windows cannot rename an open file.
+        stream.close()
+    if target.exists() and target.stat().st_mode != partial.stat().st_mode:
+        shutil.copymode(target, partial)
+    partial.replace(target)
+    sync_folder(target.parent)
+
+
+def _set_aside(stream: BinaryIO, partial: Path | None, target: Path) -> Path | None:
+    """Keep a finished result where no clean-up removes it: beside `target`, or else among temporary files."""
+    import tempfile
+
+    name = f"{target.name[:50]}.{os.urandom(4).hex()}.finished"
+    if partial:
+        del _unfinished[partial]
+        with contextlib.suppress(OSError):
+            partial = partial.rename(target.with_name(name))
+        if partial.exists():
+            return partial
+    for folder in (lambda: target.parent, tempfile.gettempdir):
+        with contextlib.suppress(OSError), contextlib.ExitStack() as undo:
+            undo.callback((spare := Path(folder(), name)).unlink)
+            _copy(stream, spare)
+            undo.pop_all()
+            return spare
+    return None
+
+
+def _write_in_place(stream: BinaryIO, partial: Path | None, target: Path) -> None:
+    """For a target that cannot be replaced: it is bind-mounted, open elsewhere, or another user's."""
+    spare = _set_aside(stream, partial, target)
+    try:
+        with spare.open("rb") if spare and stream.closed else contextlib.nullcontext(stream) as source:
+            _copy(source, target)
+    except OSError as error:
+        kept = f"; the finished result is kept as {spare}" if spare else ""
+        raise OSError(error.errno, f"{error.strerror}{kept}", str(target)) from None
+    if spare:
+        with contextlib.suppress(OSError):
+            spare.unlink()
 
 
 @contextlib.contextmanager
@@ -67,55 +139,88 @@ def _replacing(target: Path) -> Iterator[BinaryIO]:
     partial = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}{PARTIAL}")
     try:
         _unfinished[partial] = None
-        nameless = _nameless_file(target.parent)
-        with nameless or partial.open("wb") as stream:
+        stream, named = _staging_file(target, partial)
+        with stream:
             _unfinished[partial] = stream
             yield stream
             _flush(stream)
-            if nameless:
-                _give_name(stream, partial)
-        if target.exists():
-            shutil.copymode(target, partial)
-        partial.replace(target)
-        sync_folder(target.parent)
+            try:
+                if not named:
+                    _give_name(stream, partial)
+                    named = True
+                _rename(stream, partial, target)
+            except OSError:
+                _write_in_place(stream, partial if named else None, target)
     finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-        _unfinished.pop(partial, None)
-
-
-def _standard_output() -> contextlib.AbstractContextManager[BinaryIO]:
-    if isinstance(sys.stdout.buffer, io.FileIO):
-        # So it is under PYTHONUNBUFFERED, and a write to it may stop short without an error.
-        return open(sys.stdout.fileno(), "wb", closefd=False)
-    return contextlib.nullcontext(sys.stdout.buffer)
+        if partial in _unfinished:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+            del _unfinished[partial]
 
 
 @contextlib.contextmanager
-def open_output(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
-    """Write bytes to `path`, or to standard output for None or "-".
+def _refusing(path: Destination) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
-    The file appears, or replaces an earlier one, only once all of it is on disk.
-    """
-    if path is None or path in ("-", "/dev/stdout"):
-        with _standard_output() as stream:
-            yield stream
-            stream.flush()
-        return
+
+def _stream_of(path: Destination) -> int | Path | None:
+    """The descriptor, pipe or device that `path` names, or None for a file that is to be replaced."""
+    if path is None or path == "-":
+        return 1
     # Path would drop a final slash, and so make a file of what was meant as a folder.
     if not (text := os.fspath(path)) or text.endswith(("/", os.sep)) or "\0" in text:
         raise InputError(f"{text!r} cannot be written: it is not the name of a file")
-    given = Path(path)
+    if (descriptor := descriptor_of(text)) is not None:
+        if descriptor != 1:
+            # This fails unless it is open for writing.
+            os.write(descriptor, b"")
+        return descriptor
+    with contextlib.suppress(FileNotFoundError):
+        if stat.S_ISDIR((status := Path(text).stat()).st_mode):
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+        if descriptor := redirected_to(status):
+            return descriptor
+        if is_stream(text, status):
+            return Path(text)
+    return None
+
+
+def is_replaced(path: Destination) -> bool:
+    """Whether `path` is written as a whole file, rather than appended to."""
+    with _refusing(path):
+        return _stream_of(path) is None
+
+
+class _TrialError(Exception):
+    pass
+
+
+def check_output(path: Destination) -> None:
+    """Refuse, before the work, a file that could not be opened after it."""
+    if is_replaced(path):
+        with contextlib.suppress(_TrialError), open_output(path):
+            raise _TrialError
+
+
+@contextlib.contextmanager
+def open_output(path: Destination, *, outlive_reader: bool = False) -> Iterator[BinaryIO]:
+    """Write bytes to `path`.
+
+    A file appears, or replaces an earlier one, only once all of it is on disk. A pipe, a device or a
+    descriptor is appended to. If its reader goes, that is a BrokenPipeError unless `outlive_reader`.
+    """
     try:
         with contextlib.ExitStack() as stack:
-            try:
-                # A device or a pipe cannot be replaced.
-                in_place = given.exists() and not given.is_file()
-                stream = stack.enter_context(given.open("wb") if in_place else _replacing(given.resolve()))
-            except OSError as error:
-                raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+            with _refusing(path):
+                if (place := _stream_of(path)) is None:
+                    stream = stack.enter_context(_replacing(Path(path or "").resolve()))
+                else:
+                    stream = stack.enter_context(appending(place, outlive_reader))
             yield stream
     except OSError as error:
         if error.filename is None and error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EIO):
-            error.filename = os.fspath(path)
+            error.filename = "standard output" if path in (None, "-") else str(path)
         raise

@@ -3,11 +3,10 @@
 Every stage takes and gives blocks of bounded size and never seeks, so pipes and huge files work alike.
 """
 
-import bz2
 import codecs
 import contextlib
+import importlib
 import itertools
-import lzma
 import os
 import re
 import sys
@@ -20,6 +19,7 @@ from typing import IO, Any, TypeAlias
 from .._errors import InputError
 from .._limits import MEMORY, RECORD
 from . import zstd
+from .pipes import open_patiently
 
 #: A path, "-" for standard input, or a file that is open for text or bytes.
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
@@ -28,8 +28,8 @@ _BLOCK = 1 << 18
 #: How each starts, and what makes a decompressor for a file of a given name.
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[str], Any]]] = {
     "gzip": (rb"\x1f\x8b", lambda _: zlib.decompressobj(wbits=31)),
-    "bzip2": (rb"BZh[1-9](1AY|\x17rE)", lambda _: bz2.BZ2Decompressor()),
-    "xz": (rb"\xfd7zXZ\0", lambda _: lzma.LZMADecompressor()),
+    "bzip2": (rb"BZh[1-9](1AY|\x17rE)", lambda name: _optional("bz2", name).BZ2Decompressor()),
+    "xz": (rb"\xfd7zXZ\0", lambda name: _optional("lzma", name).LZMADecompressor()),
     "zstd": (zstd.MAGIC, zstd.Decompressor),
 }
 _BGZIP = re.compile(rb"\x1f\x8b\x08\x04.{8}BC", re.DOTALL)
@@ -53,6 +53,22 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("tkfrs-windows-1252", _as_windows_1252)
 
 
+def _optional(module: str, name: str) -> Any:
+    """A part of the standard library that is missing where Python was built without its C library."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{name}: is compressed, and this Python was built without the {module} module that reads it; "
+            "decompress it, or use gzip"
+        ) from None
+
+
+def _damage_or(*others: type[Exception]) -> tuple[type[Exception], ...]:
+    """The errors of files and decompressors, and `others`."""
+    return OSError, zlib.error, getattr(sys.modules.get("lzma"), "LZMAError", OSError), *others
+
+
 def source_name(source: Source) -> str:
     """What messages call `source`."""
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
@@ -67,7 +83,7 @@ def source_name(source: Source) -> str:
 
 def _opened(source: Source) -> contextlib.AbstractContextManager[Any]:
     if isinstance(source, str | os.PathLike) and source != "-":
-        return Path(source).open("rb")
+        return open_patiently(Path(source), "rb")
     stream = getattr(sys.stdin, "buffer", sys.stdin) if source == "-" else source
     if not hasattr(stream, "read"):
         raise InputError(f"a source must be a path or an open file, not {type(stream).__name__}")
@@ -84,7 +100,7 @@ def _blocks(source: Source) -> Iterator[Any]:
                 yield block
     except InputError:
         raise
-    except (OSError, ValueError, EOFError, zlib.error, lzma.LZMAError) as error:
+    except _damage_or(ValueError, EOFError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         if isinstance(error, UnicodeDecodeError):
             cause = f"it is not {error.encoding} text; give its path, or open it with 'rb'"
@@ -109,7 +125,7 @@ def _decompressed(blocks: Iterator[bytes], kind: str, name: str) -> Iterator[byt
                 member, empty = _COMPRESSIONS[kind][1](name), True
             try:
                 plain = member.decompress(block, _BLOCK)
-            except (OSError, MemoryError, zlib.error, lzma.LZMAError) as error:
+            except _damage_or(MemoryError) as error:
                 raise InputError(f"{name}: the {kind} data is corrupt ({error})") from None
             if plain:
                 empty = False

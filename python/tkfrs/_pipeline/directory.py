@@ -61,6 +61,12 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
+def is_part_of_run(path: Path, folder: Path) -> bool:
+    """Whether `path` is the run directory `folder`, or a name that is reserved in it."""
+    path, folder = (Path(os.path.realpath(each)) for each in (path, folder))
+    return path == folder or any(path.is_relative_to(folder / name) for name in (_MANIFEST, _LOCK, _BLOCKS))
+
+
 class RunDirectory:
     """The tiles of one job, and the results of those that are finished. The caller holds the lock."""
 
@@ -84,7 +90,9 @@ class RunDirectory:
         self._folder.mkdir(exist_ok=True)
         sync_folder(path)
         for leftover in [*path.glob(f".{_MANIFEST}.*{PARTIAL}"), *self._folder.glob(f".*{PARTIAL}")]:
-            leftover.unlink()
+            # Where locks do not reach other machines, its writer may be alive. That one then writes in place.
+            with contextlib.suppress(OSError):
+                leftover.unlink()
 
     def _path(self, number: int) -> Path:
         return self._folder / f"{number:06}.npz"

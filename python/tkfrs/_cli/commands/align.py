@@ -6,7 +6,9 @@ By default a recipe is fitted to each pair first. A model given by flags is used
 
 import argparse
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
@@ -15,16 +17,19 @@ from ..._alignment.posterior import posterior
 from ..._alignment.schedule import METHODS, AlignWork, aligned_groups
 from ..._alignment.sources import Source
 from ..._data.alignment import Alignment
-from ..._data.alignment_formats import FORMATS, check_row_ids
+from ..._data.alignment_formats import FORMATS, AlignmentFile, check_row_ids
+from ..._data.sam import check_sam_model, sam_header, sam_records
 from ..._errors import InputError
 from ..._estimation.recipe import recipe_label
-from ..._io.output import open_output
 from ..._io.table import Table, text_column
 from ..._models.evolution import alphabet_of
 from ..._plots.canvas import file_axes, save
 from ..._screening.checks import check_input
+from ..._screening.strands import other_strand
 from ..._sequences.batch import Batch
-from ..inputs import PairInput, add_orient, add_pair_inputs, announce, shows_progress
+from ..._sequences.encoding import Sequences
+from ..files import open_results
+from ..inputs import PairInput, add_orient, add_pair_inputs, announce, on_one_strand, shows_progress
 from ..model_flags import given_model_flags, model_from
 from ..options import add_output, add_threads
 from ..pipeline_flags import add_pipeline_flags, executor_from
@@ -38,9 +43,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "-f",
         "--format",
-        choices=(*FORMATS, "tsv"),
+        choices=(*FORMATS, "sam", "tsv"),
         default="view",
-        help="default: view; tsv has a CIGAR for each pair",
+        help="default: view; the reference of a CIGAR is the target in sam, and the query in tsv",
     )
     add(
         "--method",
@@ -91,18 +96,54 @@ def _write_table(stream: BinaryIO, groups: Iterable[list[Alignment]], with_confi
         )
 
 
-def _write_texts(stream: BinaryIO, groups: Iterable[list[Alignment]], name: str) -> None:
-    between = ""
+def _write_texts(stream: BinaryIO, groups: Iterable[list[Alignment]], file: AlignmentFile) -> None:
     for group in groups:
         for each in group:
-            stream.write((between + each.format(name)).encode())
-            between = FORMATS[name].separator
+            stream.write("".join(file.text(each)).encode())
         stream.flush()
+
+
+def _on_reference_strand(
+    groups: Iterable[list[Alignment]], files: list[Sequences], batch: Batch
+) -> Iterator[tuple[Alignment, bool]]:
+    """Each pair with its target as in the file, despite --orient, and whether its query is reversed."""
+    queries, targets = files[0].texts, files[-1].texts
+    places = (pair for block in batch.blocks(2**16) for pair in zip(*batch.pairs(block), strict=True))
+    for each, (query, target) in zip(itertools.chain.from_iterable(groups), places, strict=True):
+        reverse = batch.queries.plain.texts[query] != queries[query]
+        if batch.targets.plain.texts[target] == targets[target]:
+            yield each, reverse
+        else:
+            yield replace(each, rows=tuple(map(other_strand, each.rows)), confidence=None), not reverse
+
+
+def _writer(
+    name: str, files: list[Sequences], batch: Batch, source: Source, confidence: bool
+) -> Callable[[BinaryIO, Iterable[list[Alignment]]], None]:
+    """What writes the format `name`, once that has accepted the input."""
+    if name == "tsv":
+        return partial(_write_table, with_confidence=confidence)
+    ids = batch.queries.plain.names("a"), batch.targets.plain.names("b")
+    if name in FORMATS:
+        _check_ids(batch, name)
+        return partial(_write_texts, file=AlignmentFile(name, len(batch), ids))
+    check_sam_model(source.model)
+    header = sam_header(*ids, files[-1].texts)
+
+    def write_sam(stream: BinaryIO, groups: Iterable[list[Alignment]]) -> None:
+        stream.write(header.encode())
+        stream.writelines(map(str.encode, sam_records(_on_reference_strand(groups, files, batch))))
+
+    return write_sam
 
 
 def run(args: argparse.Namespace) -> None:
     axes = None if args.plot is None else file_axes(args.plot)
-    given = PairInput.read(args)
+    # SAM refers to the strands of the files, so those are kept.
+    given = PairInput.read(argparse.Namespace(**vars(args) | {"orient": False}))
+    files = [given.queries] if given.targets is None else [given.queries, given.targets]
+    queries, *rest = on_one_strand(args, given.alphabet, *files)
+    given = replace(given, queries=queries, targets=rest[0] if rest else None)
     if given_model_flags(args) and not (args.recipe or args.free or args.tied):
         source = Source.of(model_from(args, given.alphabet), args.time, None)
     else:
@@ -110,14 +151,12 @@ def run(args: argparse.Namespace) -> None:
     batch = given.batch(source.encode)
     if axes and len(batch) != 1:
         raise InputError(f"--plot draws one pair, but the input has {len(batch):,}")
-    confidence = args.method == "mea"
-    if args.format in FORMATS:
-        _check_ids(batch, args.format)
-        confidence |= FORMATS[args.format].shows_confidence
+    confidence = args.method == "mea" or (args.format in FORMATS and FORMATS[args.format].shows_confidence)
+    writer = _writer(args.format, files, batch, source, confidence)
     work = AlignWork(source, args.method, confidence)
     check_input(batch, args.threads)
     with (
-        open_output(args.output) as stream,
+        open_results(args) as (stream,),
         executor_from(args) as executor,
         aligned_groups(work, batch, args.threads, shows_progress(args), executor) as groups,
     ):
@@ -126,10 +165,7 @@ def run(args: argparse.Namespace) -> None:
         announce(
             args, alphabet_of(source.model), recipe_label(source.recipe) if source.recipe else source.model
         )
-        if args.format == "tsv":
-            _write_table(stream, itertools.chain(first, groups), confidence)
-        else:
-            _write_texts(stream, itertools.chain(first, groups), args.format)
+        writer(stream, itertools.chain(first, groups))
     if axes and (only := first[0][0]).model:
         found = posterior(only.sequences[0], only.sequences[1], only.model, t=source.t, threads=args.threads)
         save(found.plot(axes, alignment=only).figure, args.plot)

@@ -5,7 +5,7 @@ A pair with no evidence of common descent is "saturated", and gets the distance 
 
 import argparse
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -16,12 +16,12 @@ from ..._estimation.distances import gathered_distances
 from ..._estimation.recipe import encode_for, recipe_label
 from ..._estimation.schedule import DistanceWork, fitted_blocks
 from ..._estimation.summary import STATUSES, status_names
-from ..._io.distance_formats import DISTANCE_FORMATS, DistanceTable
-from ..._io.output import open_output
+from ..._io.distance_formats import DISTANCE_FORMATS, DistanceTable, short_ids, write_short_ids
 from ..._models.evolution import alphabet_of
 from ..._pipeline.work import Arrays
 from ..._screening.checks import check_input
 from ..._sequences.batch import Block
+from ..files import open_results
 from ..inputs import PairInput, add_orient, add_pair_inputs, announce, shows_progress
 from ..options import add_output, add_threads, add_tolerance, say
 from ..pipeline_flags import add_pipeline_flags, executor_from
@@ -37,7 +37,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-f",
         "--format",
         choices=DISTANCE_FORMATS,
-        help="default: tsv, with errors and statuses, unless -o ends in .phy, .phylip or .npy",
+        help="default: tsv, with errors and statuses, unless -o ends in .phy, .phylip or .npy; "
+        "phylip-strict cuts ids to the ten letters that PHYLIP's own programs read",
+    )
+    parser.add_argument(
+        "--names",
+        metavar="FILE",
+        help="write phylip-strict's table of short ids here (default: standard error)",
     )
     add_tolerance(parser)
     add_output(parser)
@@ -54,10 +60,19 @@ def _counted(blocks: Iterator[tuple[Block, Arrays]], counts: Counter[str]) -> It
         yield block, arrays
 
 
+def _say_short_ids(ids: Sequence[str]) -> None:
+    if rows := [
+        f"\n{short}\t{name}" for short, name in zip(short_ids(ids), ids, strict=True) if short != name
+    ]:
+        say(f"warning: these ids are shortened; --names FILE writes them as a table{''.join(rows)}")
+
+
 def run(args: argparse.Namespace) -> None:
     form = args.format or _BY_SUFFIX.get(Path(args.output or "").suffix.lower(), "tsv")
     if form != "tsv" and args.targets is not None:
         raise InputError(f"{form} holds a square matrix, so it needs one file; two can be written as tsv")
+    if args.names is not None and form != "phylip-strict":
+        raise InputError("--names is the table of short ids, so it needs --format phylip-strict")
     given = PairInput.read(args)
     recipe = recipe_from(args, given.alphabet)
     batch, counts = given.batch(partial(encode_for, recipe)), Counter[str]()
@@ -65,12 +80,16 @@ def run(args: argparse.Namespace) -> None:
     work = DistanceWork.of(recipe, args.shared, args.tolerance)
     options = {"threads": args.threads, "progress": shows_progress(args), "run_directory": args.run_directory}
     with (
-        open_output(args.output) as stream,
+        open_results(args, args.names) as (stream, *name_files),
         executor_from(args) as executor,
         fitted_blocks(work, batch, executor=executor, **options) as blocks,
     ):
         announce(args, alphabet_of(recipe.model), recipe_label(recipe))
         check_input(batch, args.threads)
+        for name_file in name_files:
+            write_short_ids(name_file, batch.queries.plain.names())
+        if form == "phylip-strict" and not name_files:
+            _say_short_ids(batch.queries.plain.names())
         if form == "tsv":
             table = DistanceTable(stream, batch.queries.plain.names(), batch.targets.plain.names())
             for block, arrays in _counted(blocks, counts):

@@ -4,9 +4,7 @@ Writes one row a pair: each estimate, its standard error (NAME_se), the log-like
 """
 
 import argparse
-import contextlib
 from functools import partial
-from pathlib import Path
 
 from ..._errors import InputError
 from ..._estimation.peaks import METHODS
@@ -15,12 +13,12 @@ from ..._estimation.reports import TypicalModel, estimate_names, free_count, lik
 from ..._estimation.schedule import FitWork, fitted_blocks
 from ..._estimation.summary import status_names
 from ..._io.model_file import model_to_json
-from ..._io.output import open_output
 from ..._io.table import Table, names, text_column
 from ..._models.evolution import alphabet_of
 from ..._plots.canvas import file_axes, save
 from ..._plots.surface import plot_surface
 from ..._screening.checks import check_input
+from ..files import open_results
 from ..inputs import PairInput, add_orient, add_pair_inputs, announce, shows_progress
 from ..options import add_output, add_threads, add_tolerance
 from ..pipeline_flags import add_pipeline_flags, executor_from
@@ -52,9 +50,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     axes = args.plot and file_axes(args.plot)
-    files = [Path(name).resolve() for name in (args.output or "-", args.save_model, args.plot) if name]
-    if len(set(files)) < len(files):
-        raise InputError("the table, --save-model and --plot need different files")
     given = PairInput.read(args)
     recipe = recipe_from(args, given.alphabet)
     work = FitWork.of(recipe, args.shared, args.tolerance, args.method)
@@ -70,11 +65,11 @@ def run(args: argparse.Namespace) -> None:
     ids = names(batch.queries.plain.names()), names(batch.targets.plain.names())
     typical = TypicalModel(recipe, batch)
     options = {"threads": args.threads, "progress": shows_progress(args), "run_directory": args.run_directory}
-    with contextlib.ExitStack() as stack:
-        model_stream = args.save_model and stack.enter_context(open_output(args.save_model))
-        stream = stack.enter_context(open_output(args.output))
-        executor = stack.enter_context(executor_from(args))
-        blocks = stack.enter_context(fitted_blocks(work, batch, executor=executor, **options))
+    with (
+        open_results(args, args.save_model) as (stream, *model_files),
+        executor_from(args) as executor,
+        fitted_blocks(work, batch, executor=executor, **options) as blocks,
+    ):
         table = Table(stream, ["query", "target", *numbers, "status"])
         announce(args, alphabet_of(recipe.model), recipe_label(recipe))
         check_input(batch, args.threads)
@@ -83,9 +78,9 @@ def run(args: argparse.Namespace) -> None:
             table.write(
                 [*zip(ids, batch.pairs(block), strict=True), *map(arrays.__getitem__, numbers), status]
             )
-            if model_stream:
+            if model_files:
                 typical.add(block, arrays)
-        if model_stream:
-            model_stream.write(model_to_json(typical.model()).encode())
+        for model_file in model_files:
+            model_file.write(model_to_json(typical.model()).encode())
     if axes:
         save(plot_surface(likelihood_surface(work, batch, arrays), axes).figure, args.plot)

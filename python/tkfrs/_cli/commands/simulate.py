@@ -7,16 +7,13 @@ trees, each id ends in _1, _2 and so on.
 from __future__ import annotations
 
 import argparse
-import contextlib
 import secrets
 from collections.abc import Sequence
-from pathlib import Path
 
 from ..._data.alignment import Alignment
-from ..._data.alignment_formats import FORMATS, check_ids, fasta_record
+from ..._data.alignment_formats import FORMATS, AlignmentFile, check_ids, fasta_record
 from ..._data.tree import leaves_of, node_ids
 from ..._errors import InputError, number, whole_number
-from ..._io.output import open_output
 from ..._io.sequences import iter_sequences
 from ..._io.text import source_name
 from ..._models.evolution import BishopThompson, Model, alphabet_of
@@ -24,6 +21,7 @@ from ..._random import generator
 from ..._sequences.alphabet import DNA, guess_alphabet
 from ..._sequences.record import Record
 from ..._simulation.simulate import Simulator, pair_tree
+from ..files import open_results
 from ..inputs import announce
 from ..model_flags import add_model_flags, model_from
 from ..options import add_output, say
@@ -58,14 +56,6 @@ def _root(source: str) -> Record:
     return root
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
-    if args.alignment is None:
-        if args.format:
-            raise InputError("--format is that of the true alignment, so it needs --alignment FILE")
-    elif Path(args.alignment).resolve() == Path(args.output or "-").resolve():
-        raise InputError("the sequences and --alignment need different files; give -o FILE")
-
-
 def _unit(args: argparse.Namespace, model: Model) -> str:
     """What a length means, since the default rate of DNA is not the 1 that other simulators take."""
     assert not isinstance(model, BishopThompson)
@@ -79,7 +69,8 @@ def _unit(args: argparse.Namespace, model: Model) -> str:
 
 
 def run(args: argparse.Namespace) -> None:
-    _check_outputs(args)
+    if args.format and args.alignment is None:
+        raise InputError("--format is that of the true alignment, so it needs --alignment FILE")
     replicates = whole_number("--replicates", args.replicates, least=1)
     root = None if args.length is None else whole_number("--length", args.length)
     given = None if args.root is None else _root(args.root)
@@ -94,10 +85,9 @@ def run(args: argparse.Namespace) -> None:
     ]
     seed = secrets.randbits(32) if args.seed is None else args.seed
     rng = generator(seed)
+    truths = AlignmentFile(args.format or "fasta", len(trees) * replicates)
 
-    with contextlib.ExitStack() as stack:
-        sequences = stack.enter_context(open_output(args.output))
-        alignments = stack.enter_context(open_output(args.alignment)) if aligned else None
+    with open_results(args, args.alignment) as (sequences, *alignments):
         for index in range(len(trees) * replicates):
             tree, simulator = trees[index // replicates], simulators[index // replicates]
             shown: Sequence[int] = range(len(tree.parents))
@@ -105,9 +95,9 @@ def run(args: argparse.Namespace) -> None:
                 shown = leaves_of(tree)
             suffix = f"_{index + 1}" if len(trees) * replicates > 1 else ""
             ids, nodes = [simulator.ids[node] + suffix for node in shown], simulator.draw(rng)
-            if alignments:
+            for stream in alignments:
                 truth = Alignment(simulator.rows(nodes, [nodes[node] for node in shown]), ids)
-                alignments.writelines(map(str.encode, FORMATS[args.format or "fasta"].write(truth)))
+                stream.writelines(map(str.encode, truths.text(truth)))
             if not index:
                 # Not before the format has accepted the ids.
                 announce(args, alphabet_of(model), f"{model}; {_unit(args, model)}")

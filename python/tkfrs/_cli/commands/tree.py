@@ -7,9 +7,7 @@ likelihood, summed over all alignments; more are joined by their pairwise distan
 from __future__ import annotations
 
 import argparse
-import contextlib
 import math
-from pathlib import Path
 from typing import NamedTuple
 
 from ..._data.alignment import Alignment
@@ -32,6 +30,7 @@ from ..._plots.canvas import file_axes, save
 from ..._plots.tree import plot_tree
 from ..._sequences.alphabet import Alphabet
 from ..._sequences.encoding import Sequences
+from ..files import open_results
 from ..inputs import (
     SEQUENCE_FILE,
     add_orient,
@@ -124,8 +123,6 @@ def _joint_flags(args: argparse.Namespace) -> list[str]:
 
 def _check_flags(args: argparse.Namespace) -> None:
     joint = _joint_flags(args)
-    outputs = [args.output or "-", args.reconstruction, args.save_model, args.plot]
-    paths = [Path(each).resolve() for each in outputs if each is not None]
     faults = {
         f"{''.join(joint[:1])} needs the joint likelihood, so it cannot go with --method nj": (
             args.method == "nj" and joint
@@ -138,7 +135,6 @@ def _check_flags(args: argparse.Namespace) -> None:
             args.format and args.reconstruction is None
         ),
         "only one of FILE and --tree can be standard input": args.sequences == args.tree == "-",
-        "each output needs a file of its own": len(set(paths)) < len(paths),
     }
     if fault := next((message for message, found in faults.items() if found), None):
         raise InputError(fault)
@@ -251,23 +247,21 @@ def run(args: argparse.Namespace) -> None:
     if args.reconstruction is not None:
         _check_reconstruction(args, given, first)
 
-    with contextlib.ExitStack() as stack:
-        output = stack.enter_context(open_output(args.output))
-        alignment, model_file = (
-            None if path is None else stack.enter_context(open_output(path))
-            for path in (args.reconstruction, args.save_model)
-        )
+    with open_results(args, args.save_model) as (output, *model_files):
         tree, model, title, table = (
             _evaluated(args, given, trees, model) if args.evaluate else _fitted(args, given, first, alphabet)
         )
-        if alignment:
+        if args.reconstruction is not None:
             # The names of the ancestors tie the tree to the alignment.
             tree = relabeled(tree, names=node_ids(tree))
-            best = reconstruct(tree, _named(given), model, band=args.band, threads=args.threads).best
-            alignment.write(best.alignment.format(args.format or "fasta").encode())
-        if model_file:
-            model_file.write(model_to_json(model).encode())
-        if ax is not None:
-            unit = "time" if args.evaluate else "substitutions per site"
-            save(plot_tree(tree, ax, title, unit).figure, args.plot)
         output.write((table or tree.to_newick() + "\n").encode())
+        for stream in model_files:
+            stream.write(model_to_json(model).encode())
+    # These may yet fail, which must not cost the fit.
+    if args.reconstruction is not None:
+        best = reconstruct(tree, _named(given), model, band=args.band, threads=args.threads).best
+        with open_output(args.reconstruction, outlive_reader=True) as stream:
+            stream.write(best.alignment.format(args.format or "fasta").encode())
+    if ax is not None:
+        unit = "time" if args.evaluate else "substitutions per site"
+        save(plot_tree(tree, ax, title, unit).figure, args.plot)
