@@ -2,12 +2,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+# Each release of Clippy brings new findings, so only those of this one are errors. The workflow installs it.
+RUST_VERSION := 1.95
+CLIPPY_FLAGS = $(if $(filter $(RUST_VERSION).%,$(shell rustc --version)),-D warnings,--cap-lints warn)
 # The tests start hundreds of processes, which would each compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 # Cargo would look for a job server that make does not pass on.
 unexport MAKEFLAGS MFLAGS
 
-.PHONY: example test test-python test-rust test-slow docs lint lint-workflows format build bench dist check-install clean
+.PHONY: example test test-python test-rust test-slow docs lint lint-workflows format notices build bench dist check-install check-sdist clean
 
 example: build
 	$(BIN)/tkfrs score examples/trna_asp.fasta
@@ -25,7 +28,8 @@ test-python: build .venv/dev
 test-rust: lint
 	cargo test --release --locked -p tkfrs-core
 
-test-slow: build .venv/dev
+# Some need hmmbuild, PHYLIP and samtools (apt-get install hmmer phylip samtools), and skip without them.
+test-slow: build .venv/dev .venv/interop
 	$(BIN)/pytest -m slow
 
 lint: build .venv/dev
@@ -35,7 +39,7 @@ lint: build .venv/dev
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest tkfrs._core
 	cargo fmt --check
-	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --all-targets -- -D warnings
+	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --all-targets -- $(CLIPPY_FLAGS)
 
 # Any warning fails the build. Open target/docs/index.html.
 docs: build .venv/docs
@@ -45,6 +49,9 @@ format: .venv/dev
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 	cargo fmt
+
+notices:
+	$(PYTHON) scripts/crate_notices.py
 
 bench: build .venv/bench
 	$(BIN)/python benchmarks/speed.py
@@ -58,6 +65,13 @@ dist: .venv/dist
 # Compiles three times, and needs qemu-x86_64.
 check-install: dist
 	$(BIN)/python scripts/check_install.py wheel qemu sdist git
+
+# `make test` as a distribution's packager runs it: with no checkout, and nothing beside the sdist.
+check-sdist: .venv/dist
+	rm -rf target/sdist
+	$(BIN)/maturin sdist --out target/sdist
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && \
+		tar xzf target/sdist/*.tar.gz -C "$$folder" && $(MAKE) -C "$$folder"/tkfrs-* test
 
 lint-workflows: .venv/workflows
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
@@ -78,7 +92,7 @@ build: .venv/built
 	$(BIN)/pip install --quiet --group dev --editable '.[plot,cluster]'
 	touch $@
 
-.venv/bench .venv/docs .venv/dist .venv/workflows: .venv/ready pyproject.toml
+.venv/bench .venv/docs .venv/dist .venv/interop .venv/workflows: .venv/ready pyproject.toml
 	$(BIN)/pip install --quiet --group $(notdir $@)
 	touch $@
 

@@ -96,6 +96,15 @@ def check(name: str, place: Environment, emulator: list[str]) -> None:
         sys.exit(f"{name}: the values are wrong")
 
 
+def check_notices(name: str, place: Environment) -> None:
+    found = [
+        each.read_bytes()
+        for each in place.folder.glob("venv/**/tkfrs-*.dist-info/licenses/THIRD-PARTY-NOTICES")
+    ]
+    if not found or not all(b"numpy (BSD-2-Clause)" in each for each in found):
+        sys.exit(f"{name}: the notices of the Rust crates were not installed")
+
+
 def built(pattern: str) -> str:
     found = list((ROOT / "dist").glob(pattern))
     if len(found) != 1:
@@ -114,7 +123,9 @@ def main() -> None:
             f"git+{ROOT.as_uri()}" if way == "git" else built("*.tar.gz" if way == "sdist" else "*.whl")
         )
         with tempfile.TemporaryDirectory() as folder:
-            check(way, Environment(Path(folder), requirement, rust=way in ("sdist", "git")), emulator)
+            place = Environment(Path(folder), requirement, rust=way in ("sdist", "git"))
+            check(way, place, emulator)
+            check_notices(way, place)
 
 
 if __name__ == "__main__":

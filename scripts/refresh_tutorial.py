@@ -12,6 +12,15 @@ ROOT = Path(__file__).resolve().parent.parent
 PAGE = ROOT / "docs" / "tutorial.md"
 
 
+def bash():
+    """On Windows the bare name finds the stub that starts WSL, so Git's own bash is taken."""
+    if os.name == "nt":
+        for folder in Path(shutil.which("git") or "").parents:
+            if (folder / "bin" / "bash.exe").exists():
+                return str(folder / "bin" / "bash.exe")
+    return shutil.which("bash") or "bash"
+
+
 def refreshed(text, folder):
     """`text` with today's output under each command of its `console` blocks, which are run in `folder`."""
     shutil.copytree(ROOT / "examples", Path(folder, "examples"))
@@ -20,7 +29,7 @@ def refreshed(text, folder):
     }
 
     def run(command):
-        shell = ["bash", "-o", "pipefail", "-c", command]
+        shell = [bash(), "-o", "pipefail", "-c", command]
         return subprocess.check_output(shell, cwd=folder, env=environment, encoding="utf-8")
 
     def block(found):

@@ -11,6 +11,9 @@ on:
 permissions:
   contents: read
 
+env:
+  RUSTUP_TOOLCHAIN: "1.95" # The Makefile's RUST_VERSION.
+
 defaults:
   run:
     shell: bash
@@ -20,19 +23,24 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component clippy,rustfmt
+      - name: Install the programs that read our formats back
+        run: |
+          sudo apt-get update
+          sudo apt-get install --yes --no-install-recommends hmmer phylip samtools
       - run: make test test-slow lint-workflows
       - name: The tag must be the version
         if: github.ref_type == 'tag'
         run: test "tkfrs ${GITHUB_REF_NAME#v}" = "$(.venv/bin/tkfrs --version)"
       - run: .venv/bin/maturin sdist --out dist
       - run: python scripts/check_install.py sdist git
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: dist-source
           path: dist/*.tar.gz
@@ -51,12 +59,13 @@ jobs:
     runs-on: ${{ matrix.runner }}
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --no-self-update
       - name: Build
         env:
           FLAGS: ${{ matrix.flags }}
@@ -72,7 +81,7 @@ jobs:
           sudo apt-get install --yes qemu-user
           python scripts/check_install.py qemu
       # One abi3 wheel serves every later Python, so the tests run on another than the one that built it.
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.13"
       - name: Test
@@ -82,7 +91,7 @@ jobs:
           python -m pip install 'pip>=25.1'
           python -m pip install --group test "$(ls dist/*.whl)[plot,cluster]"
           python -m pytest
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: dist-${{ matrix.runner }}
           path: dist/*.whl
@@ -97,7 +106,7 @@ jobs:
     permissions:
       id-token: write # PyPI trusts this workflow, so no token is stored.
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           pattern: dist-*
           merge-multiple: true

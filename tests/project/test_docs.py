@@ -6,12 +6,12 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import tkfrs
-from pipeline_support import blocks
+from pipeline_support import PATH, blocks
+from refresh_tutorial import PAGE, bash, refreshed
 from released.examples import assert_holds
 from released.programs import words
 from support import ROOT
@@ -32,22 +32,20 @@ def test_examples_run(page, language, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     script = tmp_path / "script"
     script.write_text(
-        "\n".join(["import tkfrs"] * (language == "python") + blocks(page, language)), encoding="utf-8"
+        "\n".join(["import tkfrs"] * (language == "python") + blocks(page, language)),
+        encoding="utf-8",
+        newline="\n",
     )
-    command = [sys.executable, "-W", "error"] if language == "python" else ["bash", "-euo", "pipefail"]
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
+    command = [sys.executable, "-W", "error"] if language == "python" else [bash(), "-euo", "pipefail"]
+    environment = os.environ | {"PATH": PATH, "MPLBACKEND": "agg"}
     result = subprocess.run(
-        [*command, script], cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
+        [*command, script.name], cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
     )
     assert result.returncode == 0, result.stderr
 
 
-def test_the_tutorial_shows_what_its_commands_write(tmp_path, monkeypatch):
+def test_the_tutorial_shows_what_its_commands_write(tmp_path):
     """scripts/refresh_tutorial.py brings the page up to date."""
-    monkeypatch.syspath_prepend(ROOT / "scripts")
-    from refresh_tutorial import PAGE, refreshed
-
     shown = PAGE.read_text(encoding="utf-8")
     # A confidence on the edge of a tenth may round either way.
     texts = (re.sub(r"(?m)^confidence .*", "", each) for each in (refreshed(shown, tmp_path), shown))

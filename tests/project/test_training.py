@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import os
 import shutil
 
 import numpy as np
@@ -48,7 +49,7 @@ def test_overhangs_keep_the_core_pairs(script):
         assert 0 < added == len(after.a + after.b) - len(before.a + before.b)
 
 
-@pytest.mark.skipif(not shutil.which("cc"), reason="training needs a C compiler")
+@pytest.mark.skipif(os.name != "posix" or not shutil.which("cc"), reason="training needs a Unix C compiler")
 @pytest.mark.parametrize("banded", [False, True])
 def test_trainings_posterior_is_the_librarys(script, banded):
     counts, model = script("counts"), tkfrs.Recipe.named("trained-1", "dna").model
