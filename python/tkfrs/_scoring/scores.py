@@ -82,7 +82,7 @@ def log_likelihood(
         Lets a long pair skip cells that are estimated, not proven, to add less than this to its
         log-likelihood. By default the sum is exact.
     precision : {"double", "single"}, default "double"
-        "single" is up to twice as fast, and within 1e-3 + 1e-7·|log-likelihood| of the exact value. A pair
+        "single" is up to twice as fast, and within 1e-3 + 1e-7·abs(ln P) of the exact value. A pair
         for which that cannot be shown is computed in double precision.
     threads : int, optional
         How many threads share a long pair. By default, the cores that this process may use.
@@ -157,7 +157,7 @@ def score_pairs(
         Lets a long pair skip cells that are estimated, not proven, to add less than this to its
         log-likelihood. By default the sum is exact.
     precision : {"double", "single"}, default "double"
-        "single" is up to twice as fast, and within 1e-3 + 1e-7·|log-likelihood| of the exact value. A pair
+        "single" is up to twice as fast, and within 1e-3 + 1e-7·abs(ln P) of the exact value. A pair
         for which that cannot be shown is computed in double precision.
     threads : int, optional
         By default, the cores that this process may use. Results do not depend on it.
@@ -225,7 +225,7 @@ def score_matrix(
         Lets a long pair skip cells that are estimated, not proven, to add less than this to its
         log-likelihood. By default the sum is exact.
     precision : {"double", "single"}, default "double"
-        "single" is up to twice as fast, and within 1e-3 + 1e-7·|log-likelihood| of the exact value. A pair
+        "single" is up to twice as fast, and within 1e-3 + 1e-7·abs(ln P) of the exact value. A pair
         for which that cannot be shown is computed in double precision.
     threads : int, optional
         By default, the cores that this process may use. Results do not depend on it.
