@@ -230,6 +230,14 @@ def test_a_result_that_cannot_be_put_in_place_is_kept_and_named(renames, monkeyp
     assert Path("log").read_text() == "earlier\n"
 
 
+@pytest.mark.usefixtures("staging")
+def test_a_disk_that_fills_at_the_last_step_costs_neither_result(monkeypatch):
+    refuse(monkeypatch, (os, "replace"), errno.ENOSPC)
+    with pytest.raises(OSError, match="kept as"), open_output("log") as stream:
+        stream.write(b"new")
+    assert [each.read_text() for each in sorted(Path().glob("log*"))] == ["earlier\n", "new"]
+
+
 @posix_only
 @pytest.mark.usefixtures("staging")
 def test_a_result_outlives_its_folder(tmp_path, monkeypatch):

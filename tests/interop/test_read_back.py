@@ -137,7 +137,7 @@ def test_short_ids_are_shown_unless_they_have_a_file(capsys):
 def test_short_ids_always_fit_and_differ(ids):
     found = short_ids(ids)
     assert len({name.lower() for name in found}) == len(ids)
-    assert all(re.fullmatch(r"[\w.|-]{1,10}", name, re.ASCII) for name in found)
+    assert all(re.fullmatch(r"[\w.|][\w.|-]{0,9}", name, re.ASCII) for name in found)
 
 
 def dendropy_distances(text):

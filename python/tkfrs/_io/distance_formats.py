@@ -12,7 +12,7 @@ from .._data.alignment_formats import check_ids
 from .table import Table, names, text_column
 
 _NAME_WIDTH = 10
-_UNSAFE = re.compile(r"[^A-Za-z0-9_.|-]")
+_UNSAFE = re.compile(r"[^A-Za-z0-9_.|-]|^-")
 
 
 class Matrices(Protocol):
@@ -87,7 +87,7 @@ def short_ids(ids: Sequence[str]) -> tuple[str, ...]:
     labels = list(ids)
     for row, name in enumerate(ids):
         # Tree readers would turn an underscore into a blank.
-        start, number = _UNSAFE.sub("", name).replace("_", ""), row + 1
+        start, number = _UNSAFE.sub("", name).replace("_", "").lstrip("-"), row + 1
         while kept.get(labels[row].lower()) != row:
             labels[row] = f"{start[: _NAME_WIDTH - len(str(number)) - 1] or 's'}.{number}"
             kept.setdefault(labels[row].lower(), row)

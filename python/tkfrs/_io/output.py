@@ -18,6 +18,7 @@ Destination: TypeAlias = str | os.PathLike[str] | None
 
 #: How the name of an unfinished file ends.
 PARTIAL = ".partial"
+_NO_SPACE = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 #: The unfinished files of this process. Each is entered before it exists, and gets its stream afterwards.
 _unfinished: dict[Path, BinaryIO | None] = {}
 
@@ -113,17 +114,21 @@ def _set_aside(stream: BinaryIO, partial: Path | None, target: Path) -> Path | N
             return partial
     for folder in (lambda: target.parent, tempfile.gettempdir):
         with contextlib.suppress(OSError), contextlib.ExitStack() as undo:
-            undo.callback((spare := Path(folder(), name)).unlink)
+            (spare := Path(folder(), name)).touch(0o600, exist_ok=False)
+            undo.callback(spare.unlink)
             _copy(stream, spare)
             undo.pop_all()
             return spare
     return None
 
 
-def _write_in_place(stream: BinaryIO, partial: Path | None, target: Path) -> None:
+def _write_in_place(stream: BinaryIO, partial: Path | None, target: Path, cause: OSError) -> None:
     """For a target that cannot be replaced: it is bind-mounted, open elsewhere, or another user's."""
     spare = _set_aside(stream, partial, target)
     try:
+        if cause.errno in _NO_SPACE:
+            # A copy would destroy the earlier result, and then fail too.
+            raise cause
         with spare.open("rb") if spare and stream.closed else contextlib.nullcontext(stream) as source:
             _copy(source, target)
     except OSError as error:
@@ -149,8 +154,8 @@ def _replacing(target: Path) -> Iterator[BinaryIO]:
                     _give_name(stream, partial)
                     named = True
                 _rename(stream, partial, target)
-            except OSError:
-                _write_in_place(stream, partial if named else None, target)
+            except OSError as error:
+                _write_in_place(stream, partial if named else None, target, error)
     finally:
         if partial in _unfinished:
             with contextlib.suppress(OSError):
@@ -188,21 +193,17 @@ def _stream_of(path: Destination) -> int | Path | None:
     return None
 
 
-def is_replaced(path: Destination) -> bool:
-    """Whether `path` is written as a whole file, rather than appended to."""
-    with _refusing(path):
-        return _stream_of(path) is None
-
-
 class _TrialError(Exception):
     pass
 
 
 def check_output(path: Destination) -> None:
     """Refuse, before the work, a file that could not be opened after it."""
-    if is_replaced(path):
-        with contextlib.suppress(_TrialError), open_output(path):
-            raise _TrialError
+    with _refusing(path), contextlib.suppress(_TrialError):
+        # A pipe is not tried, since its reader would take that for the whole output.
+        if _stream_of(path) is None:
+            with open_output(path):
+                raise _TrialError
 
 
 @contextlib.contextmanager
@@ -221,6 +222,6 @@ def open_output(path: Destination, *, outlive_reader: bool = False) -> Iterator[
                     stream = stack.enter_context(appending(place, outlive_reader))
             yield stream
     except OSError as error:
-        if error.filename is None and error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EIO):
+        if error.filename is None and error.errno in (*_NO_SPACE, errno.EIO):
             error.filename = "standard output" if path in (None, "-") else str(path)
         raise
