@@ -18,7 +18,7 @@ from support import ROOT
 
 OLD = ROOT / "tests" / "released" / "pickles"
 #: Objects of the classes that came after 241ab2c, as in `EXAMPLES`.
-NEW_EXAMPLES = {}
+NEW_EXAMPLES = {"warnings": lambda: [tkfrs.InputWarning("doubtful input")]}
 ALL_EXAMPLES = EXAMPLES | NEW_EXAMPLES
 
 
