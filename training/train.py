@@ -2,7 +2,7 @@
 
 With --cross-validate it instead trains on each half of those families and marks the other half.
 The numbers are those that align; tkfrs/_estimation/trained.py derives from them those that estimate.
-It needs a C compiler, and the benchmarks' data and dependencies.
+It needs the benchmarks' data and dependencies.
 """
 
 import argparse
@@ -15,9 +15,9 @@ import numpy as np
 sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))
 
 from candidates import GUESSES, numbers_of
-from gradients import Batch, Example, recipe_of
+from gradients import gradients, losses
 
-from accuracy_cases import KINDS, case_sets, families, group_of
+from accuracy_cases import KINDS, Case, case_sets, families, group_of
 
 BATCH = 40
 #: One pair's gradient is cut to this length: a pair that flips between two alignments has a huge one.
@@ -27,26 +27,21 @@ LONGEST_GRADIENT = 4.0
 TRUST = {"protein": 0.6, "rna": 1.0}
 
 
-def examples_of(kind: str) -> list[Example]:
-    cases = [case for cases in case_sets(kind, families(kind, "train")).values() for case in cases]
-    recipe = recipe_of(GUESSES[kind])
-    examples = [Example(case, recipe) for case in cases]
-    for some in np.array_split(examples, len(examples) // BATCH):
-        Batch(some, GUESSES[kind]).start()
-    return examples
+def examples_of(kind: str) -> list[Case]:
+    return [case for cases in case_sets(kind, families(kind, "train")).values() for case in cases]
 
 
-def train(kind: str, examples: list[Example], rounds: int) -> dict[str, float]:
+def train(kind: str, examples: list[Case], rounds: int) -> dict[str, float]:
     """Adam on random batches, with a step that falls to 0 over the second half."""
     free, rng, batches = GUESSES[kind], np.random.default_rng(1), len(examples) // BATCH
     mean = square = steps = 0
     for _ in range(rounds):
         total = 0.0
-        for some in np.array_split(rng.permutation(examples), batches):
-            losses, gradients = Batch(some, free).gradients()
-            lengths = np.linalg.norm(gradients, axis=1, keepdims=True)
-            gradient = (gradients / np.maximum(1, lengths / LONGEST_GRADIENT)).mean(0)
-            total, steps = total + losses.sum(), steps + 1
+        for some in np.array_split(rng.permutation(len(examples)), batches):
+            own, slopes = gradients([examples[place] for place in some], free)
+            lengths = np.linalg.norm(slopes, axis=1, keepdims=True)
+            gradient = (slopes / np.maximum(1, lengths / LONGEST_GRADIENT)).mean(0)
+            total, steps = total + own.sum(), steps + 1
             mean, square = 0.8 * mean + 0.2 * gradient, 0.98 * square + 0.02 * gradient**2
             size = 0.1 * min(1, 2 * (1 - steps / (rounds * batches + 1)))
             step = size * mean / (1 - 0.8**steps) / (np.sqrt(square / (1 - 0.98**steps)) + 1e-3)
@@ -55,21 +50,17 @@ def train(kind: str, examples: list[Example], rounds: int) -> dict[str, float]:
     return {name: guess + TRUST[kind] * (free[name] - guess) for name, guess in GUESSES[kind].items()}
 
 
-def cross_validate(kind: str, examples: list[Example], rounds: int) -> None:
+def cross_validate(kind: str, examples: list[Case], rounds: int) -> None:
     """The gap between the last two losses is what training has learned of particular families."""
-    groups = sorted({group_of(each.case.family) for each in examples})
-    halves = [[each for each in examples if group_of(each.case.family) in groups[k::2]] for k in (0, 1)]
+    groups = sorted({group_of(each.family) for each in examples})
+    halves = [[each for each in examples if group_of(each.family) in groups[k::2]] for k in (0, 1)]
     trained = [train(kind, half, rounds) for half in halves]
     for label, frees in (
         ("untrained", [GUESSES[kind]] * 2),
         ("other half", trained[::-1]),
         ("own half", trained),
     ):
-        total = sum(
-            Batch(some, free).loss()
-            for half, free in zip(halves, frees, strict=True)
-            for some in np.array_split(half, len(half) // BATCH)
-        )
+        total = sum(losses(half, free)[0].sum() for half, free in zip(halves, frees, strict=True))
         print(f"{kind}, {label}: loss {total / len(examples):.4f}")
 
 

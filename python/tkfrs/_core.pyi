@@ -17,16 +17,16 @@ __all__ = [
     "Graph",
     "Kernel",
     "Leaves",
+    "Likelihoods",
     "Names",
     "OverLimit",
     "PairModel",
-    "Searches",
+    "Region",
     "__version__",
     "align",
     "backend",
     "backends",
     "cores",
-    "log_weights",
     "table_rows",
 ]
 __version__: str
@@ -49,7 +49,12 @@ class Kernel:
     ) -> tuple[Floats, Flags]: ...
 
 def align(
-    batch: CoreBatch, method: str, letter_terms: list[float], confidence: bool, run: _Run
+    batch: CoreBatch,
+    method: str,
+    letter_terms: list[float],
+    confidence: bool,
+    fitted: Sequence[tuple[Region | None, float]],
+    run: _Run,
 ) -> list[tuple[tuple[bytes, float], float, Floats | None]]: ...
 
 @final
@@ -65,20 +70,23 @@ class PairModel:
     def credible_region(self, level: float, run: _Run) -> tuple[list[Integers], float]: ...
     def visited_region(self, threshold: float, run: _Run) -> list[Integers]: ...
 
-def log_weights(batch: CoreBatch, best: bool, tolerance: float | None, run: _Run) -> Floats: ...
+@final
+class Region: ...
 
 @final
-class Searches:
-    def __new__(cls, count: int, gain: float) -> Self: ...
-    def gradients(
+class Likelihoods:
+    def __new__(
+        cls, sides: Sequence[tuple[_Packed, Integers]], letters: int, one_path: bool, tolerance: float | None
+    ) -> Self: ...
+    def log_weights(
         self,
-        batch: CoreBatch,
-        searches: list[int],
-        one_path: bool,
-        renew: bool,
-        tolerance: float | None,
+        rows: Integers,
+        tables: tuple[Floats, Floats, list[list[int]]],
+        scope: str,
+        rough: bool,
         run: _Run,
-    ) -> list[Floats]: ...
+    ) -> Floats: ...
+    def regions(self) -> list[Region | None]: ...
 
 @final
 class Names:

@@ -38,6 +38,10 @@ def _fit_of_241ab2c(state: State) -> State:
     }
 
 
+def _unknown_coverage(state: State) -> State:
+    return state | {"coverage": state["log_likelihood"] * float("nan")}
+
+
 def _posterior_of_241ab2c(state: State) -> State:
     return state | vars(state["pair"]) | {"pairs": _pairs_of_241ab2c(state["pair"].pairs)}
 
@@ -45,8 +49,8 @@ def _posterior_of_241ab2c(state: State) -> State:
 #: Step k takes a class's state from version k to k + 1, so its version is its number of steps.
 #: Version 0 is what 241ab2c wrote.
 _UPGRADES: dict[str, list[Callable[[State], State]]] = {
-    "Fit": [_fit_of_241ab2c],
-    "Fits": [_fit_of_241ab2c],
+    "Fit": [_fit_of_241ab2c, _unknown_coverage],
+    "Fits": [_fit_of_241ab2c, _unknown_coverage],
     "Posterior": [_posterior_of_241ab2c],
     "Recipe": [lambda state: {"name": None} | state],
 }

@@ -112,7 +112,7 @@ def test_unknown_letters_are_left_for_the_alphabet_check():
     ("content", "message"),
     [
         (b"", "is empty"),
-        (gzip.compress(b" \n"), "is empty"),
+        (gzip.compress(b" \n", mtime=0), "is empty"),
         (b"LOCUS x\n", "not FASTA or FASTQ"),
         (b"ACGT\n>b\nACGT\n", "'ACGT' has no '>' line"),
         (b"MKVLAAGIVGL\n>b\nMKV\n", "has no '>' line"),

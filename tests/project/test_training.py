@@ -1,16 +1,12 @@
-"""The accuracy benchmark's marks and split, and the sums that training stands on."""
+"""The accuracy benchmark's marks and split, and the loss that training lowers."""
 
-import dataclasses
 import importlib
-import os
-import shutil
 
 import numpy as np
 import pytest
 
 import tkfrs
 from support import ROOT, data
-from tkfrs._models.compiled import compile_model
 
 
 @pytest.fixture
@@ -49,15 +45,20 @@ def test_overhangs_keep_the_core_pairs(script):
         assert 0 < added == len(after.a + after.b) - len(before.a + before.b)
 
 
-@pytest.mark.skipif(os.name != "posix" or not shutil.which("cc"), reason="training needs a Unix C compiler")
-@pytest.mark.parametrize("banded", [False, True])
-def test_trainings_posterior_is_the_librarys(script, banded):
-    counts, model = script("counts"), tkfrs.Recipe.named("trained-1", "dna").model
-    a, b = tkfrs.simulate_pair(dataclasses.replace(model, flanks=None), root=90, seed=1).sequences
-    compiled, expected = compile_model(model, 1), tkfrs.posterior(a, b[15:], model).match.toarray()
-    indels = compiled.indels._replace(weights=compiled.indels.weights[None])
-    tables = counts.flat_tables(indels, compiled.odds[None])[0]
-    codes = (each.encode().translate(compiled.lookup) for each in (a, b[15:]))
-    band = counts.band_around(expected > 1e-7) if banded else None
-    found = counts.expected_counts(tables, *codes, band).posterior
-    np.testing.assert_allclose(found, expected, atol=1e-4 if banded else 1e-9)
+def test_training_follows_the_slope_of_the_loss(script):
+    training, free = script("gradients"), script("candidates").GUESSES["rna"]
+    truth = tkfrs.simulate_pair(tkfrs.TKF91(0.059, 0.06, 0.5), root=70, seed=1)
+    case = script("accuracy_cases").case_of("family", truth.rows)
+
+    def loss(numbers):
+        match = tkfrs.posterior(case.a, case.b, tkfrs.fit(case.a, case.b, training.recipe_of(numbers)).model)
+        errors, core = match.match.toarray(), np.flatnonzero(case.partners[0] >= 0)
+        errors[core, case.partners[0][core]] -= 1
+        judged = (case.partners[0] != training.UNKNOWN)[:, None] | (case.partners[1] != training.UNKNOWN)
+        return np.sum(judged * errors**2) / len(core)
+
+    (value,), (slopes,) = training.gradients([case], free)
+    assert value == pytest.approx(loss(free), rel=1e-4)
+    way = dict(zip(free, 0.01 * slopes / np.linalg.norm(slopes), strict=True))
+    up, down = (loss({name: free[name] + sign * way[name] for name in free}) for sign in (1, -1))
+    assert (up - down) / 0.02 == pytest.approx(np.linalg.norm(slopes), rel=0.05)

@@ -31,9 +31,10 @@ def _found(
     """The core's results for some `rows` of `pairs`."""
     chosen, terms = pairs.take(rows), BISHOP_THOMPSON_TERMS[1].tolist()
     batch = chosen.for_core(*(each[rows] if len(each) > 1 else each for each in (tables.chains, tables.odds)))
+    fitted = [tables.fitted[row] for row in rows] if tables.fitted else []
     try:
         return runner(
-            lambda run: _core.align(batch, method, terms, confidence, run),
+            lambda run: _core.align(batch, method, terms, confidence, fitted, run),
             *chosen.work("aligning"),
             pieces=len(rows),
         )

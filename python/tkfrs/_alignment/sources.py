@@ -8,9 +8,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from .. import _core
 from .._arrays import Floats
 from .._errors import InputError, number
-from .._estimation.objective import Problem, space_of
+from .._estimation.objective import space_of
 from .._estimation.recipe import (
     Recipe,
     check_alphabet,
@@ -19,7 +20,7 @@ from .._estimation.recipe import (
     for_aligning,
     recipe_for,
 )
-from .._estimation.solve import all_peaks
+from .._estimation.solve import fitted_for_aligning
 from .._models.compiled import compile_model
 from .._models.evolution import Model
 from .._runtime import Runner
@@ -36,6 +37,8 @@ class PairTables(NamedTuple):
     #: What turns the logarithm of a weight into a log-likelihood.
     constants: Floats
     models: Sequence[Model]
+    #: For fitted pairs: the band of the fit, and the logarithm of the summed weight.
+    fitted: Sequence[tuple[_core.Region | None, float]] = ()
 
 
 @dataclass(frozen=True)
@@ -77,10 +80,11 @@ class Source:
                 compiled.constants(pairs),
                 [self.model] * len(pairs),
             )
-        # A tenth of a standard error does not change an alignment.
-        point = all_peaks(Problem(self.recipe, pairs, gain=1e-2), runner, errors=False)[0].point
+        peaks, bands = fitted_for_aligning(self.recipe, pairs, runner)
         space, rows = space_of(self.recipe, pairs), np.arange(len(pairs))
-        factors = space.factors(point, rows)
+        transitions, emissions = space.transitions(peaks.point, rows), space.emissions(peaks.point, rows)
+        constants = transitions.constant + emissions.constant
+        fitted = list(zip(bands, (peaks.log_likelihood - constants).tolist(), strict=True))
         return PairTables(
-            factors.chains, space.odds(point, rows), factors.constants, space.models(point, rows)
+            transitions.weights, emissions.weights, constants, space.models(peaks.point, rows), fitted
         )

@@ -6,7 +6,7 @@ from .._arrays import Flags, Floats, Integers
 from .._models.compiled import BISHOP_THOMPSON_TERMS, bishop_thompson_tables
 from .._models.evolution import BishopThompson, Model
 from .recipe import Recipe
-from .space import DISTANCE_CAP, LOG_RANGE, SMALLEST, Coordinate, Factors, Space, logarithm
+from .space import DISTANCE_CAP, LOG_RANGE, SMALLEST, Coordinate, Space, Table, logarithm
 
 
 class BishopThompsonSpace(Space):
@@ -32,10 +32,10 @@ class BishopThompsonSpace(Space):
             else (logarithm(model.q / model.w), LOG_RANGE[0], logarithm(0.5))
         )
         both = (
-            Coordinate("q", "q", logarithm(distance), *LOG_RANGE, substitutes=True),
-            Coordinate("w", "w", *second, substitutes=True),
+            Coordinate("q", "q", logarithm(distance), *LOG_RANGE, True, True, rate=True),
+            Coordinate("w", "w", *second, True, True, rate=not hold_ratio),
         )
-        self.coordinates = [each for each in both if each.group in recipe.free]
+        self.coordinates = tuple(each for each in both if each.group in recipe.free)
         self.distance_at, self.gaps_at = self.place("q"), None if hold_ratio else self.place("w")
 
     def _q_and_p(self, point: Floats) -> tuple[Floats, Floats]:
@@ -54,14 +54,13 @@ class BishopThompsonSpace(Space):
         q, p = self._q_and_p(point)
         return np.logical_or(super().at_cap(point), 1 - 3 * q - 2 * p <= q + 1e-6)
 
-    def factors(self, point: Floats, rows: Integers) -> Factors:
-        outside = np.broadcast_to(
-            np.exp(BISHOP_THOMPSON_TERMS[1][: self._letters]), (*point.shape[:-1], self._letters)
-        )
-        return Factors(bishop_thompson_tables(*self._q_and_p(point))[0], outside, self._counts[rows])
+    def transitions(self, point: Floats, rows: Integers) -> Table:
+        return Table(bishop_thompson_tables(*self._q_and_p(point))[0], np.zeros(point.shape[:-1]))
 
-    def odds(self, point: Floats, rows: Integers) -> Floats:
-        return bishop_thompson_tables(*self._q_and_p(point))[1][..., : self._letters, : self._letters]
+    def emissions(self, point: Floats, rows: Integers) -> Table:
+        odds = bishop_thompson_tables(*self._q_and_p(point))[1][..., : self._letters, : self._letters]
+        letters = (self._counts[rows] * BISHOP_THOMPSON_TERMS[1][: self._letters]).sum(-1)
+        return Table(odds, letters + np.zeros(point.shape[:-1]))
 
     def estimates(self, point: Floats, rows: Integers) -> dict[str, Floats]:
         q, p = self._q_and_p(point)

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 
-from .._arrays import FrozenDict
+import numpy as np
+
+from .._arrays import Floats, FrozenDict
 from .._errors import InputError, one_of
 from .._limits import MEMORY
+from .._models.evolution import alphabet_of
 from .._runtime import Runner
 from .objective import Problem, space_of
 from .peaks import METHODS
@@ -25,6 +28,13 @@ def shared_names(recipe: Recipe, shared: Iterable[str]) -> tuple[str, ...]:
         raise InputError("w cannot be shared without q, because it changes with the time between a pair")
     check_identified(recipe, names)
     return names
+
+
+def _coverage(problem: Problem, matches: Floats) -> Floats:
+    plain = len(alphabet_of(problem.recipe.model).residues)
+    shorter = np.minimum(*(counts[:, :plain].sum(-1) for counts in problem.pairs.letter_counts))
+    shares: Floats = np.clip(matches / np.maximum(shorter, 1), 0, 1)
+    return shares
 
 
 def fit_all(problem: Problem, shared: tuple[str, ...], runner: Runner) -> Fits:
@@ -48,6 +58,7 @@ def fit_all(problem: Problem, shared: tuple[str, ...], runner: Runner) -> Fits:
         summary.covariance,
         status,
         solution.evaluations,
+        _coverage(problem, peaks.matches),
         problem,
         peaks.point,
         places,

@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Floats, Integers
 from .._errors import InputError
 from .._runtime import Runner
-from .objective import Problem, Spring, space_of
+from .objective import Penalty, Problem, space_of
 from .solve import all_peaks
 from .space import Space
 
@@ -31,12 +31,12 @@ def _places_of(name: str, space: Space, shared: Sequence[int]) -> list[int]:
 def _profile(
     problem: Problem, name: str, starts: Floats, shared: Sequence[int], place: int | None, runner: Runner
 ) -> Profile:
-    """With the coordinate `place` held at each position, or without one, a spring that pulls towards it."""
+    """With the coordinate `place` held at each position, or without one, a penalty that pulls towards it."""
 
     def profile(positions: Floats, rows: Integers) -> tuple[Floats, Floats]:
         some, held = problem.take(rows), {each: starts[rows, each] for each in shared}
         if place is None:
-            some = some._replace(spring=Spring(name, positions))
+            some = some._replace(penalty=Penalty(name, positions))
         else:
             held[place] = positions
         near, fresh = (
@@ -45,7 +45,7 @@ def _profile(
         points = np.where((near.value >= fresh.value)[:, None], near.point, fresh.point)
         space, places = space_of(some.recipe, some.pairs, hold_ratio=some.hold_ratio), np.arange(len(rows))
         estimates = space.estimates(points, places)
-        pull = some.spring.log_density(estimates, places) if some.spring else 0
+        pull = some.penalty.log_density(estimates, places) if some.penalty else 0
         return np.maximum(near.value, fresh.value) - pull, estimates[name]
 
     return profile

@@ -1,13 +1,9 @@
-"""The log-likelihood of many pairs, each at its own point, with its derivatives.
-
-The core gives the exact derivative by every table entry. The tables are smooth, cheap functions of
-the coordinates, and central differences carry the derivatives through them to about 1e-9.
-"""
+"""The log-posterior of many pairs, each at its own point, with its derivatives."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,11 +18,12 @@ from .bishop_thompson_space import BishopThompsonSpace
 from .link_space import LinkSpace
 from .recipe import Recipe
 from .space import Space
+from .stencil import Settings, stencil_of
 
-_STEP = 1e-4
-_HESSIAN_STEP = 1e-3
-#: Tables are built for about this many numbers at a time.
-_TABLE_VALUES = 2**20
+#: Which alignments count. rust/core/src/fit/mod.rs explains them.
+Scope: TypeAlias = Literal["kept", "renewed", "checked", "whole"]
+#: Raising the logarithms of all odds by this raises the log-likelihood by as much for each expected match.
+_TILT = 1e-5
 
 
 def space_of(recipe: Recipe, pairs: Pairs, letters: int | None = None, *, hold_ratio: bool = False) -> Space:
@@ -49,19 +46,7 @@ def typical_model(recipe: Recipe, batch: Batch, points: Floats) -> Model:
     return space.models(np.median(points, 0)[None], np.zeros(1, np.int64))[0]
 
 
-def neighbours(point: Floats, places: Integers, step: float = _STEP) -> Floats:
-    """`point`, then one step up each of the coordinates `places`, then one step down each."""
-    steps = step * np.eye(point.shape[-1])[places, None]
-    return np.concatenate([point[None], point + steps, point - steps])
-
-
-def slopes(values: Floats) -> Floats:
-    """Derivatives [coordinate, ...] from values at the `neighbours`."""
-    count = len(values) // 2
-    return (values[1 : 1 + count] - values[1 + count :]) / (2 * _STEP)
-
-
-class Spring(NamedTuple):
+class Penalty(NamedTuple):
     """Pulls the logarithm of an estimate towards a position for each pair.
 
     Wherever a search then comes to rest is a point of that estimate's profile.
@@ -81,24 +66,27 @@ class Problem(NamedTuple):
     pairs: Pairs
     method: str = "sum"
     tolerance: float | None = None
-    #: Within this of a peak's log-likelihood is near enough.
-    gain: float = 1e-8
+    #: Whether a tenth of a standard error is near enough.
+    rough: bool = False
     #: For profiles. See `BishopThompsonSpace` for the first.
     hold_ratio: bool = False
-    spring: Spring | None = None
+    penalty: Penalty | None = None
 
     def take(self, rows: Integers) -> Problem:
-        spring = self.spring and self.spring._replace(positions=self.spring.positions[rows])
-        return self._replace(pairs=self.pairs.take(rows), spring=spring)
+        penalty = self.penalty and self.penalty._replace(positions=self.penalty.positions[rows])
+        return self._replace(pairs=self.pairs.take(rows), penalty=penalty)
 
 
-class Evaluation(NamedTuple):
-    #: With the prior, and without.
+class Expansion(NamedTuple):
+    """The log-posterior to second order."""
+
     value: Floats
-    log_likelihood: Floats
     gradient: Floats
-    #: The diagonal of the information that there would be if the alignment were known.
-    information: Floats
+    #: Minus the Hessian, and the part of its diagonal that is the likelihood's.
+    curvature: Floats
+    own_curvature: Floats
+    #: The expected number of matches between plain residues. It is 0 in a rough expansion.
+    matches: Floats
 
 
 class Objective:
@@ -108,22 +96,22 @@ class Objective:
         self.recipe, self.pairs, self.one_path = problem.recipe, problem.pairs, problem.method != "sum"
         self.space = space_of(self.recipe, self.pairs, letters, hold_ratio=problem.hold_ratio)
         #: These two profiles move an estimate only through the rates, so an identical pair's must be free.
-        self.pin_identical = not (problem.hold_ratio or problem.spring)
-        self._problem, self._letters, self._runner = problem, letters, runner
-        pairs, self.gain = problem.pairs, problem.gain
-        self._searches, self._work = _core.Searches(len(pairs), problem.gain), pairs.work("fitting")
+        self.pin_identical = not (problem.hold_ratio or problem.penalty)
+        self._problem, self._letters, self._runner, self.rough = problem, letters, runner, problem.rough
+        self._core = _core.Likelihoods(self.pairs.sides(), letters, self.one_path, problem.tolerance)
+        self._work = self.pairs.work("fitting")
         #: For each pair, with those of the searches that were taken from it.
-        self.evaluations = np.zeros(len(pairs), np.int64)
+        self.evaluations = np.zeros(len(self.pairs), np.int64)
 
     def take(self, rows: Integers) -> Objective:
         """Fresh searches for `rows`, which may repeat."""
         return Objective(self._problem.take(rows), self._letters, self._runner)
 
     def log_prior(self, point: Floats, rows: Integers) -> Floats:
-        spring = self._problem.spring
+        penalty = self._problem.penalty
         pull = (
-            spring.log_density(self.space.estimates(point, rows), rows)
-            if spring
+            penalty.log_density(self.space.estimates(point, rows), rows)
+            if penalty
             else np.zeros(point.shape[:-1])
         )
         if self.recipe.prior is None:
@@ -140,67 +128,54 @@ class Objective:
         result: Floats = pull + np.broadcast_to(density, pull.size).reshape(pull.shape)
         return result
 
-    def log_likelihood(self, point: Floats, rows: Integers) -> Floats:
-        """The exact value over the whole matrix, for any number of rows, repeated or not."""
-        values, at_once = [np.zeros(0)], max(64, _TABLE_VALUES // self._letters**2)
-        for start in range(0, len(rows), at_once):
-            part = slice(start, start + at_once)
-            values.append(self._whole(point[part], rows[part]))
-        return np.concatenate(values)
-
-    def _whole(self, point: Floats, rows: Integers) -> Floats:
-        np.add.at(self.evaluations, rows, 1)
-        factors = self.space.factors(point, rows)
-        batch = self.pairs.take(rows).for_core(factors.chains, self.space.odds(point, rows))
-        return (
-            self._runner(
-                lambda run: _core.log_weights(batch, self.one_path, self._problem.tolerance, run),
-                *self._work,
-                pieces=len(rows),
-            )
-            + factors.constants
-        )
-
-    def evaluate(self, point: Floats, rows: Integers, renew: bool = False) -> Evaluation:
-        """Within each pair's remembered envelope, or along its remembered path. `renew` finds them afresh."""
-        space = self.space
+    def log_likelihoods(
+        self,
+        points: Floats,
+        rows: Integers,
+        settings: Settings,
+        scope: Scope,
+        rough: bool,
+        tilted: bool = False,
+    ) -> Floats:
+        """[setting, row], for `points` [setting, row, coordinate]. `tilted` adds one for counting matches."""
         self.evaluations[rows] += 1
-        everything, substituting = np.arange(point.shape[-1]), np.flatnonzero(space.column("substitutes"))
-        around = neighbours(point, everything)
-        factors, odds = space.factors(around, rows), space.odds(neighbours(point, substituting), rows)
-        batch = self.pairs.take(rows).for_core(factors.chains[0], odds[0])
-        weights, by_chain, by_odds = self._runner(
-            lambda run: self._searches.gradients(
-                batch, rows.tolist(), self.one_path, renew, self._problem.tolerance, run
-            ),
+        transitions = self.space.transitions(points[settings.transitions], rows)
+        odds, letters = self.space.emissions(points[settings.emissions], rows)
+        places, (first, second) = settings.places.tolist(), settings.places.T
+        if tilted:
+            plain = len(alphabet_of(self.recipe.model).residues)
+            odds = np.concatenate([odds, odds[second[:1]]])
+            odds[-1, ..., :plain, :plain] *= np.exp(_TILT)
+            places.append([first[0], len(odds) - 1])
+            first, second = np.append(first, first[0]), np.append(second, second[0])
+        chains, odds = (
+            np.ascontiguousarray(each).reshape(*each.shape[:2], -1) for each in (transitions.weights, odds)
+        )
+        weights = self._runner(
+            lambda run: self._core.log_weights(rows, (chains, odds, places), scope, rough, run),
             *self._work,
-            pieces=len(rows),
+            pieces=len(rows) * len(places),
         )
+        values: Floats = weights.reshape(len(rows), -1).T + transitions.constant[first] + letters[second]
+        return values
 
-        prior = self.log_prior(around, rows)
-        curvature = (2 * prior[0] - prior[1 : 1 + len(everything)] - prior[1 + len(everything) :]) / _STEP**2
-        gradient, information = (
-            slopes(prior),
-            space.column("floor")[:, None] + np.where(curvature > 1e-4, curvature, 0),
-        )
-        for tables, counts, places in (
-            (factors.chains, by_chain, everything),
-            (factors.outside, factors.counts, everything),
-            (odds, by_odds, substituting),
-        ):
-            tables, counts = tables.reshape(len(tables), len(rows), -1), counts.reshape(len(rows), -1)
-            by_log = slopes(tables) / np.where(tables[0] > 0, tables[0], np.inf)
-            shares = counts * by_log
-            gradient[places] += shares.sum(-1)
-            information[places] += np.abs((shares * by_log).sum(-1))
-        log_likelihood = weights + factors.constants[0]
-        return Evaluation(log_likelihood + prior[0], log_likelihood, gradient.T, information.T)
+    def checked(self, point: Floats, rows: Integers) -> Floats:
+        """The log-likelihood with whatever each pair's band may have missed."""
+        settings = Settings.of(self.space.coordinates, np.zeros_like(point[:1]))
+        values: Floats = self.log_likelihoods(point[None], rows, settings, "checked", False)[0]
+        return values
 
-    def curvature(self, point: Floats, rows: Integers, gradient: Floats) -> Floats:
-        """The observed information: minus the Hessian, from differences of the gradient at `point`."""
-        columns = [
-            gradient - self.evaluate(point + step, rows).gradient
-            for step in _HESSIAN_STEP * np.eye(point.shape[-1])
-        ]
-        matrix = np.stack(columns, -1) / _HESSIAN_STEP
-        return (matrix + np.swapaxes(matrix, -1, -2)) / 2
+    def expand(self, point: Floats, rows: Integers, rough: bool, scope: Scope = "kept") -> Expansion:
+        """Within each pair's band, or along its one path."""
+        stencil = stencil_of(self.space.coordinates, rough)
+        points = point + stencil.offsets
+        values = self.log_likelihoods(points, rows, stencil.settings, scope, rough, tilted=not rough)
+        impossible = ~np.isfinite(values).all(0)
+        values[:, impossible], prior = 0, self.log_prior(points, rows)
+        matches = np.zeros(len(rows)) if rough else (values[-1] - values[0]) / _TILT
+        derivatives = stencil.derivatives(values[: stencil.measured], prior)
+        return Expansion(np.where(impossible, -np.inf, values[0] + prior[0]), *derivatives, matches)
+
+    def bands(self) -> list[_core.Region | None]:
+        """Each pair's band, to align it in. This ends the fit."""
+        return self._core.regions()

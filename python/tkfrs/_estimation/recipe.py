@@ -10,11 +10,12 @@ from typing import Any, TypeAlias
 from .._arrays import Floats
 from .._errors import InputError, one_of
 from .._models.compiled import compile_model
-from .._models.evolution import TKF91, TKF92, BishopThompson, Model, alphabet_of, checked_model, classes_of
-from .._models.substitution import F81, HKY85, JC69, K80, LG, exchangeabilities
+from .._models.evolution import TKF91, TKF92, BishopThompson, Model, alphabet_of, checked_model
+from .._models.substitution import F81, LG, exchangeabilities
 from .._pickling import stored
 from .._sequences.alphabet import DNA, Alphabet, alphabet_named
 from .._sequences.encoding import Encoded, Sequences, choose_alphabet
+from .parameters import PARAMETERS
 from .trained import trained_recipe_parts
 
 Prior: TypeAlias = Callable[[Mapping[str, Floats]], Floats]
@@ -25,21 +26,7 @@ def _obstacles(model: Model) -> dict[str, str]:
     """Every name that could be free, with the reason why this model cannot free it, or ""."""
     if isinstance(model, BishopThompson):
         return {"q": "", "w": ""}
-    kind, classes = type(model.substitution).__name__, len(classes_of(model))
-    plain_tkf92 = isinstance(model, TKF92) and classes == 1
-    return {
-        "distance": "",
-        "mu_t": "",
-        "lambda_t": "",
-        "extension": "" if plain_tkf92 else "it belongs to TKF92 with one class; for several, free 'classes'",
-        "classes": "" if classes > 1 else "the model has only one class",
-        "flanks": "" if model.flanks and model.flanks.probability else "the model has none to start from",
-        "kappa": "" if isinstance(model.substitution, K80 | HKY85) else f"{kind} has none; use K80 or HKY85",
-        "gamma_shape": "" if model.substitution.gamma_shape else "the model has none to start from",
-        "freqs": f"{kind} has equal ones; use F81 or HKY85"
-        if isinstance(model.substitution, JC69 | K80)
-        else "",
-    }
+    return {each.name: each.obstacle(model) for each in PARAMETERS}
 
 
 def parameter_names(argument: str, names: Iterable[str] | str, model: Model) -> tuple[str, ...]:
@@ -189,6 +176,11 @@ def recipe_for(recipe: Recipe | str, alphabet: str | None, *inputs: Sequences) -
 
 def for_aligning(recipe: Recipe) -> Recipe:
     return _named(recipe.name, alphabet_of(recipe.model), aligning=True) if recipe.name else recipe
+
+
+def is_routine(recipe: Recipe) -> bool:
+    """Whether its surfaces are known, from thousands of real pairs, to be smooth enough for short cuts."""
+    return recipe.name in ("trained-1", "tkf91")
 
 
 def check_identified(recipe: Recipe, shared: Sequence[str]) -> None:

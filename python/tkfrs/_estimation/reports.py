@@ -16,6 +16,7 @@ from .recipe import Recipe
 from .schedule import FitWork
 from .solve import objectives
 from .space import Space
+from .stencil import Settings
 from .summary import STATUSES
 
 #: A surface has this many points along each axis.
@@ -78,7 +79,10 @@ def likelihood_surface(work: FitWork, batch: Batch, arrays: Arrays) -> Surface:
         )
         points[..., place] = values[:, None] if place else values
     flat = points.reshape(len(rows), -1)
-    falls = fit["log_likelihood"] - objective.log_likelihood(flat, rows).reshape(_POINTS, _POINTS)
+    values = objective.log_likelihoods(
+        flat[:, None], rows[:1], Settings.of(space.coordinates, flat), "whole", False
+    )
+    falls = fit["log_likelihood"] - values.reshape(_POINTS, _POINTS)
     grids = {name: space.estimates(flat, rows)[name].reshape(falls.shape) for name in names}
     interior = all(0 < fit[f"{name}_se"] < np.inf for name in names)
     title = " and ".join(each.plain.names()[0] for each in (pairs.firsts, pairs.seconds))

@@ -84,7 +84,10 @@ class Fit(_Fitted):
     log_likelihood : float
         Of all alignments for the method "sum", and of the best one for the others. No prior is in it.
     evaluations : int
-        How many times the likelihood was computed.
+        How many times the likelihood was computed, each time at one or several points.
+    coverage : float
+        The expected share of the shorter sequence that has a partner. Ambiguity codes count on neither side.
+        It is NaN in a fit that was stored before tkfrs reported it.
     model : Model
         The model at the optimum, for t = 1. A rate that is estimated as 0 is 1e-10 here.
     recipe : Recipe
@@ -107,6 +110,7 @@ class Fit(_Fitted):
     covariance: Floats
     status: str
     evaluations: int
+    coverage: float
     _problem: Problem
     _point: Floats
     _shared: tuple[int, ...]
@@ -174,7 +178,7 @@ class Fits(_Fitted):
         Of shape (pairs, estimates, estimates).
     status : numpy.ndarray
         "converged", "boundary", "saturated" or "not_converged", as `Fit` explains.
-    log_likelihood, evaluations : numpy.ndarray
+    log_likelihood, evaluations, coverage : numpy.ndarray
         As in `Fit`.
     model : tuple of Model
         Each pair's model at its optimum.
@@ -197,6 +201,7 @@ class Fits(_Fitted):
     covariance: Floats
     status: NDArray[Any]
     evaluations: Integers
+    coverage: Floats
     _problem: Problem
     _points: Floats
     _shared: tuple[int, ...]
@@ -253,6 +258,7 @@ class Fits(_Fitted):
             self.covariance[row],
             str(self.status[row]),
             int(self.evaluations[row]),
+            float(self.coverage[row]),
             self._problem._replace(pairs=self._problem.pairs.alone(row)),
             self._points[row],
             self._shared,

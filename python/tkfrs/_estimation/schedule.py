@@ -107,6 +107,7 @@ class FitWork(_Fitting):
             "status": status_codes(fits.status),
             "covariance": fits.covariance,
             "evaluations": fits.evaluations,
+            "coverage": fits.coverage,
             "point": points_of(fits),
         }
 
@@ -153,6 +154,7 @@ def gathered_fits(work: FitWork, batch: Batch, **options: Any) -> Fits:
         whole["covariance"],
         status_names(whole["status"]),
         whole["evaluations"],
+        whole["coverage"],
         work.problem(batch),
         whole["point"],
         (),

@@ -7,18 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._arrays import Flags, Floats, Integers
 from .._models.evolution import alphabet_of
 from .._runtime import Runner
 from .._sequences.batch import runs
-from .climb import put, restricted
+from .._sequences.pairs import Pairs
+from .grids import EVIDENCE
+from .newton import FLAT, put, restricted
 from .objective import Objective, Problem, space_of
-from .peaks import CLEAR_LOG_ODDS, EVIDENCE, FLAT, Peaks, find_peaks
+from .peaks import Peaks, find_peaks
+from .recipe import Recipe
 from .space import LOG_RANGE
 
 #: A group has at most this many numbers in one set of tables, and about a second's work for each thread.
-_GROUP_VALUES = 2**18
+_GROUP_VALUES = 2**16
 _GROUP_CELLS = 4e8
+#: Similar lengths alone are worth less than this, so a pair above it has evidence in its letters.
+_CLEAR_LOG_ODDS = 30.0
 
 
 class Solution(NamedTuple):
@@ -31,7 +37,7 @@ class Solution(NamedTuple):
 def objectives(problem: Problem, runner: Runner) -> Iterator[tuple[Integers, Objective]]:
     """Groups of pairs.
 
-    A pair's tables have the same size in any company, and so its fit has the same bits.
+    Table size does not depend on the batch, so a pair's fit is bit-identical in any batch.
     """
     pairs, alphabet = problem.pairs, alphabet_of(problem.recipe.model)
     plain, (n, m) = len(alphabet.residues), pairs.lengths
@@ -69,6 +75,18 @@ def all_peaks(
     return peaks, evaluations
 
 
+def fitted_for_aligning(
+    recipe: Recipe, pairs: Pairs, runner: Runner
+) -> tuple[Peaks, list[_core.Region | None]]:
+    """Rough optima, since a tenth of a standard error does not change an alignment, and each pair's band."""
+    peaks = Peaks.blank(len(pairs), len(space_of(recipe, pairs.take(slice(0))).coordinates))
+    bands = np.full(len(pairs), None)
+    for group, objective in objectives(Problem(recipe, pairs, rough=True), runner):
+        put(peaks, group, find_peaks(objective, "sum", {}, None, errors=False))
+        bands[group] = objective.bands()
+    return peaks, bands.tolist()
+
+
 def _inverse(curvature: Floats, interior: Flags) -> Floats:
     """Over the `interior` coordinates.
 
@@ -93,7 +111,7 @@ def _all_saturated(problem: Problem, peaks: Peaks, places: Sequence[int], runner
     if space.at_cap(peaks.point).all():
         return True
     unrelated = space.log_unrelated(peaks.point, np.arange(len(problem.pairs)), problem.pairs.lengths)
-    if unrelated is None or np.any(peaks.log_likelihood - unrelated >= CLEAR_LOG_ODDS):
+    if unrelated is None or np.any(peaks.log_likelihood - unrelated >= _CLEAR_LOG_ODDS):
         return False
     held = {place: LOG_RANGE[1] if place == space.distance_at else peaks.point[0, place] for place in places}
     capped = all_peaks(problem, runner, held=held, errors=False)[0]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 import numpy as np
 
@@ -27,24 +26,20 @@ class Coordinate(NamedTuple):
     start: float
     lower: float
     upper: float
-    #: Whether it changes the odds.
-    substitutes: bool = False
-    #: The least information to assume, where expected counts give no measure of it.
-    floor: float = 1e-10
+    #: Which of the two tables it changes.
+    transitions: bool = False
+    emissions: bool = False
+    #: Whether it is the logarithm of an expected number of events.
+    rate: bool = False
+    #: Whether a pair says so little of it that a rough search need not measure its curvature.
+    weak: bool = False
 
 
-class Factors(NamedTuple):
-    """The tables of some pairs but for the odds, and the likelihood's factors that the core leaves out."""
+class Table(NamedTuple):
+    """Weights for the core, and the logarithm of the factors that all alignments share."""
 
-    chains: Floats
-    #: Probabilities along the last axis, and how often each occurs.
-    outside: Floats
-    counts: Floats
-
-    @property
-    def constants(self) -> Floats:
-        result: Floats = np.sum(self.counts * np.log(np.where(self.counts > 0, self.outside, 1)), axis=-1)
-        return result
+    weights: Floats
+    constant: Floats
 
 
 class Space(ABC):
@@ -54,7 +49,7 @@ class Space(ABC):
     `letters` letters of the alphabet.
     """
 
-    coordinates: Sequence[Coordinate]
+    coordinates: tuple[Coordinate, ...]
     #: The coordinates that set the distance and the rate of gaps, if they are free.
     distance_at: int | None
     gaps_at: int | None
@@ -66,11 +61,12 @@ class Space(ABC):
         return next((place for place, each in enumerate(self.coordinates) if each.name == name), None)
 
     @abstractmethod
-    def factors(self, point: Floats, rows: Integers) -> Factors: ...
+    def transitions(self, point: Floats, rows: Integers) -> Table:
+        """[..., pair, 1 + classes, 3]. rust/core/src/tables.rs defines them."""
 
     @abstractmethod
-    def odds(self, point: Floats, rows: Integers) -> Floats:
-        """[..., pair, class, letter, letter]."""
+    def emissions(self, point: Floats, rows: Integers) -> Table:
+        """The odds of each match, [..., pair, class, letter, letter]."""
 
     @abstractmethod
     def estimates(self, point: Floats, rows: Integers) -> dict[str, Floats]:
@@ -83,6 +79,10 @@ class Space(ABC):
         """Whether a point lies where the model has given up on homology."""
         return np.greater(point[:, self.distance_at or 0], LOG_RANGE[1] - 1e-9)
 
+    def log_letters(self, point: Floats, rows: Integers) -> Floats | None:
+        """The log-probability of both sequences' letters at equilibrium, if the model has one."""
+        return None
+
     def log_unrelated(
         self, point: Floats, rows: Integers, lengths: tuple[Integers, Integers]
     ) -> Floats | None:
@@ -90,8 +90,8 @@ class Space(ABC):
         return None
 
 
-def logit(probability: float) -> float:
-    bounded = min(max(probability, 1e-12), 1 - 1e-12)
+def logit(probability: SupportsFloat) -> float:
+    bounded = min(max(float(probability), 1e-12), 1 - 1e-12)
     return float(np.log(bounded / (1 - bounded)))
 
 
@@ -100,5 +100,5 @@ def logistic(values: Floats) -> Floats:
     return result
 
 
-def logarithm(value: float) -> float:
-    return float(np.log(max(value, SMALLEST)))
+def logarithm(value: SupportsFloat) -> float:
+    return float(np.log(max(float(value), SMALLEST)))

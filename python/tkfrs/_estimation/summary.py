@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Codes, Floats
-from .objective import neighbours, slopes
 from .solve import Solution
 from .space import DISTANCE_CAP, LOG_RANGE, Space
 
+_STEP = 1e-4
 #: Run directories store places in this, so the order is fixed.
 STATUSES = ("converged", "boundary", "saturated", "not_converged")
 
@@ -45,9 +45,14 @@ def summarize(space: Space, solution: Solution) -> Summary:
     # Unless it is tiny or at its bound, a flat coordinate is one that the data say nothing of.
     at_lower = vanished | (~peaks.interior & (peaks.point <= np.clip(-8, lower, lower + 6)))
 
-    around = space.estimates(neighbours(peaks.point, np.arange(peaks.point.shape[-1])), rows)
+    size = peaks.point.shape[-1]
+    steps = _STEP * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)])
+    around = space.estimates(peaks.point + steps[:, None], rows)
     values = np.stack(list(around.values()), -1)
-    estimates, jacobian = values[0].copy(), slopes(values).transpose(1, 2, 0)
+    estimates, jacobian = (
+        values[0].copy(),
+        (values[1 : 1 + size] - values[1 + size :]).transpose(1, 2, 0) / (2 * _STEP),
+    )
     covariance = jacobian @ solution.covariance @ jacobian.transpose(0, 2, 1)
     # An estimate that is proportional to a vanished rate is 0; one that hangs on a flat coordinate is
     # unknown.

@@ -78,11 +78,16 @@ class Pairs:
             )
         return same
 
+    def sides(self) -> list[tuple[tuple[Codes, Integers], Integers]]:
+        """For the core: each side's sequences, and the place of each pair's among them."""
+        both = (self.firsts, self.first_places), (self.seconds, self.second_places)
+        return [(sequences.packed, np.ascontiguousarray(places)) for sequences, places in both]
+
     def for_core(self, transitions: Floats, odds: Floats) -> CoreBatch:
         """With tables that have a leading axis: one set for each pair, or one for all."""
         rows = [np.ascontiguousarray(each).reshape(len(each), -1) for each in (transitions, odds)]
-        places = [np.ascontiguousarray(each) for each in (self.first_places, self.second_places)]
-        return rows[0], rows[1], self.firsts.packed, places[0], self.seconds.packed, places[1]
+        firsts, seconds = self.sides()
+        return rows[0], rows[1], *firsts, *seconds
 
     def work(self, verb: str) -> tuple[str, float]:
         """For a memory check: how to name work on the largest pair, and an upper bound on its bytes."""

@@ -10,7 +10,8 @@ use tkfrs_core::path::{self, Move};
 use tkfrs_core::score::Scorer;
 use tkfrs_core::{Pair, Tables};
 
-use crate::arrays::{self, Batch, check_codes, lattice_cells, require};
+use crate::arrays::{self, Batch, banded_cells, check_codes, require};
+use crate::fit::Region;
 use crate::run::{Run, chosen_backend};
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
@@ -32,7 +33,7 @@ fn bounds<'py>(py: Python<'py>, band: &Band) -> [Array<'py, i64>; 2] {
     [band.low(), band.high()].map(|side| PyArray1::from_iter(py, side.iter().map(|&column| column.into())))
 }
 
-/// One alignment for each pair.
+/// One alignment for each pair. `fitted` is empty, or has each pair's band and log-weight from its fit.
 #[pyfunction]
 pub fn align<'py>(
     py: Python<'py>,
@@ -40,6 +41,7 @@ pub fn align<'py>(
     method: &str,
     letter_terms: Vec<f64>,
     confidence: bool,
+    fitted: Vec<(Option<PyRef<Region>>, f64)>,
     run: Run,
 ) -> PyResult<Vec<Found<'py>>> {
     let method = match method {
@@ -47,7 +49,10 @@ pub fn align<'py>(
         "viterbi" => Method::Viterbi,
         _ => Method::HighestNeighbour(&letter_terms),
     };
-    let aligned = batch.map(py, &run, |_, pair| tkfrs_core::align::align(pair, method, confidence))?;
+    let fitted: Vec<_> = fitted.iter().map(|(region, total)| Some((&region.as_ref()?.0, *total))).collect();
+    let aligned = batch.map(py, &run, |k, pair| {
+        tkfrs_core::align::align(pair, method, confidence, fitted.get(k).copied().flatten())
+    })?;
     let convert = |each: tkfrs_core::align::Aligned| {
         (
             (letters(&each.moves), each.log_weight),
@@ -76,7 +81,7 @@ impl PairModel {
         work: impl FnOnce(Pair) -> tkfrs_core::Result<T> + Send,
     ) -> PyResult<T> {
         let (Self { tables, a, b }, backend) = (self, chosen_backend()?);
-        run.run(py, passes as f64 * lattice_cells(tables, a, b), |control| {
+        run.run(py, passes as f64 * banded_cells(tables.classes.len(), a, b), |control| {
             work(Pair { tables, a, b, backend, control })
         })
     }

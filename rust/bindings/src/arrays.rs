@@ -20,7 +20,7 @@ pub fn check_codes(codes: &[u8], letters: usize) -> PyResult<()> {
 pub struct Packed<'py>(PyReadonlyArray1<'py, u8>, PyReadonlyArray1<'py, i64>);
 
 impl Packed<'_> {
-    fn sequence(&self, place: i64, letters: usize) -> PyResult<&[u8]> {
+    pub fn sequence(&self, place: i64, letters: usize) -> PyResult<&[u8]> {
         let (codes, ends) =
             (self.0.as_slice()?, self.1.as_slice()?.get(place as usize..).and_then(<[i64]>::first_chunk));
         let sequence = ends.and_then(|&[start, end]| codes.get(start as usize..end as usize));
@@ -33,27 +33,34 @@ impl Packed<'_> {
     }
 }
 
-/// Tables from `chain`, which is the replacement weight, the flanks' probability and extension, and
-/// then each class's extension, `open_match` and `open_gap`.
-pub fn tables(chain: &[f64], odds: &[f64]) -> PyResult<Tables> {
-    let (rows, rest) = chain.as_chunks::<3>();
-    require(rows.len() >= 2 && rest.is_empty(), "a chain has three numbers, and three more for each class")?;
+pub fn check_weights(weights: &[f64]) -> PyResult<()> {
+    let valid = weights.iter().fold(true, |valid, weight| valid & (0.0..f64::INFINITY).contains(weight));
+    require(valid, "a weight is negative or not finite")
+}
+
+/// `chain` is the replacement weight, the flanks' probability and extension, and then each class's
+/// extension, `open_match` and `open_gap`.
+pub fn without_odds(chain: &[f64], letters: usize) -> Tables {
+    let rows = chain.as_chunks::<3>().0;
     let [replacement, probability, extension] = rows[0];
-    let classes: Vec<Class> = rows[1..]
-        .iter()
-        .map(|&[extension, open_match, open_gap]| Class { extension, open_match, open_gap })
-        .collect();
-    let letters = (odds.len() / classes.len()).isqrt();
+    let class = |&[extension, open_match, open_gap]: &[f64; 3]| Class { extension, open_match, open_gap };
+    let flanks = (probability > 0.0).then_some(Flanks { probability, extension });
+    Tables { classes: rows[1..].iter().map(class).collect(), replacement, flanks, letters, odds: Vec::new() }
+}
+
+pub fn tables(chain: &[f64], odds: &[f64]) -> PyResult<Tables> {
+    let classes = (chain.len() / 3).saturating_sub(1);
     require(
-        (1..=MOST_LETTERS).contains(&letters) && classes.len() * letters * letters == odds.len(),
+        classes > 0 && chain.len().is_multiple_of(3),
+        "a chain has three numbers, and three more for each class",
+    )?;
+    let letters = (odds.len() / classes).isqrt();
+    require(
+        (1..=MOST_LETTERS).contains(&letters) && classes * letters * letters == odds.len(),
         "odds do not fit the classes",
     )?;
-    require(
-        chain.iter().chain(odds).all(|value| (0.0..f64::INFINITY).contains(value)),
-        "a weight is negative or not finite",
-    )?;
-    let flanks = (probability > 0.0).then_some(Flanks { probability, extension });
-    Ok(Tables { classes, replacement, flanks, letters, odds: odds.to_vec() })
+    check_weights(chain).and(check_weights(odds))?;
+    Ok(Tables { odds: odds.to_vec(), ..without_odds(chain, letters) })
 }
 
 /// A bound on the work for `a` against `b`, in cells of one class.
@@ -62,16 +69,8 @@ pub fn cells(tables: &Tables, a: &[u8], b: &[u8]) -> f64 {
 }
 
 /// The same for work that keeps every state, whose cells cost more.
-pub fn lattice_cells(tables: &Tables, a: &[u8], b: &[u8]) -> f64 {
-    8.0 * cells(tables, a, b)
-}
-
-/// The inverse of [`tables`], for the chain.
-pub fn chain_of(tables: &Tables) -> impl Iterator<Item = f64> {
-    let [probability, extension] =
-        tables.flanks.map_or([0.0; 2], |flanks| [flanks.probability, flanks.extension]);
-    let classes = tables.classes.iter().flat_map(|class| [class.extension, class.open_match, class.open_gap]);
-    [tables.replacement, probability, extension].into_iter().chain(classes)
+pub fn banded_cells(classes: usize, a: &[u8], b: &[u8]) -> f64 {
+    8.0 * (a.len() + 8) as f64 * (b.len() + 8) as f64 * classes as f64
 }
 
 /// Pairs as `(chains, odds, firsts, their places, seconds, their places)`. Chains and odds have one
@@ -117,7 +116,7 @@ impl Batch<'_> {
                 self.4.sequence(second, tables.letters)?,
             ));
         }
-        let size = pairs.iter().map(|(tables, a, b)| lattice_cells(tables, a, b)).sum();
+        let size = pairs.iter().map(|(tables, a, b)| banded_cells(tables.classes.len(), a, b)).sum();
         run.run(py, size, |control| {
             control::map(count, |k| {
                 let (tables, a, b) = pairs[k];

@@ -33,8 +33,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<score::Kernel>()?;
     module.add_function(wrap_pyfunction!(align::align, module)?)?;
     module.add_class::<align::PairModel>()?;
-    module.add_function(wrap_pyfunction!(fit::log_weights, module)?)?;
-    module.add_class::<fit::Searches>()?;
+    module.add_class::<fit::Likelihoods>()?;
+    module.add_class::<fit::Region>()?;
     module.add_class::<text::Names>()?;
     module.add_function(wrap_pyfunction!(text::table_rows, module)?)?;
     tree::register(module)

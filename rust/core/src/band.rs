@@ -1,6 +1,6 @@
 //! Regions of the lattice.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 /// A staircase of cells from (0, 0) to (n, m): row i holds columns `low[i]..=high[i]`.
 ///
@@ -71,6 +71,11 @@ impl Band {
         self.low.iter().zip(&self.high).map(|(low, high)| (high - low) as usize + 1).sum()
     }
 
+    /// The most cells in a row.
+    pub fn widest(&self) -> usize {
+        self.low.iter().zip(&self.high).map(|(low, high)| (high - low) as usize + 1).max().unwrap_or(0)
+    }
+
     pub fn is_whole(&self) -> bool {
         self.low.last() == Some(&0) && self.high.first() == self.high.last()
     }
@@ -83,6 +88,30 @@ impl Band {
         for i in 0..=n {
             hull.add((i + margin).min(n), (self.low[i] as usize).saturating_sub(margin));
             hull.add(i.saturating_sub(margin), self.high[i] as usize + margin);
+        }
+        hull.finish()
+    }
+
+    /// The same cells, for the reversed sequences.
+    #[must_use]
+    pub fn reversed(&self) -> Self {
+        let m = self.high[self.high.len() - 1];
+        let mirrored = |side: &[u32]| side.iter().rev().map(|column| m - column).collect();
+        Self { low: mirrored(&self.high), high: mirrored(&self.low) }
+    }
+
+    /// With all cells on these diagonals j − i.
+    #[must_use]
+    pub fn with_diagonals(&self, diagonals: &RangeInclusive<isize>) -> Self {
+        let (n, m) = (self.low.len() - 1, self.high[self.high.len() - 1]);
+        let mut hull = Hull { low: self.low.clone(), high: self.high.clone(), m };
+        for i in 0..=n {
+            let [first, last] =
+                [diagonals.start(), diagonals.end()].map(|diagonal| i.cast_signed() + diagonal);
+            if last >= 0 && first <= m as isize {
+                hull.add(i, first.max(0) as usize);
+                hull.add(i, last as usize);
+            }
         }
         hull.finish()
     }

@@ -31,6 +31,8 @@ pub struct Thresholds {
     /// A band from seeds pays for pairs of this length, if it has less than this share of the cells.
     pub shortest_seeded: usize,
     pub seeded_share: f64,
+    /// A fit takes its band from seeds for pairs of this length.
+    pub shortest_corridor: usize,
     /// What two passes over a cell of the banded matrix cost, in cells of the whole-matrix pass.
     pub banded_cost: f64,
 }
@@ -43,6 +45,7 @@ impl Thresholds {
         shortest_banded: 500,
         shortest_seeded: 2500,
         seeded_share: 0.25,
+        shortest_corridor: 300,
         banded_cost: 20.0,
     };
 }

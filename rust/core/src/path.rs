@@ -79,6 +79,22 @@ impl Path {
             .chain(flanks(pair.a.len() - self.end.0, pair.b.len() - self.end.1))
             .collect()
     }
+
+    /// The logarithm of its weight. Where one fragment ends and a like one starts is summed over.
+    pub fn log_weight(&self, pair: Pair) -> f64 {
+        let Pair { tables, a, b, .. } = pair;
+        let flanks = [self.start.0, self.start.1, a.len() - self.end.0, b.len() - self.end.1];
+        let flank = |length| tables.flank_weights(1.0).nth(length).unwrap_or(Wide::ZERO);
+        let (mut weight, mut before) =
+            (flanks.into_iter().map(flank).fold(Wide::ONE, |all, one| all * one), None);
+        let cells = with_cells(self.start, self.states.iter().map(|state| state.kind));
+        for (&state, (kind, i, j)) in self.states.iter().zip(cells) {
+            let [open, extend] = state.entered_from(before.replace(state), tables);
+            let odds = if kind == Move::Match { tables.odds(state.class.into(), a[i], b[j]) } else { 1.0 };
+            weight = weight * ((open + extend) * odds);
+        }
+        weight.ln()
+    }
 }
 
 /// The logarithm of the weight of an alignment of all of a and b, summed over its labellings.

@@ -2,7 +2,7 @@
 //!
 //! A value times its derivative is a posterior probability, so the forward pass's scales serve here too.
 
-use super::forward::{BEFORE_INSERTION, BIAS, ForwardMatrix, Layout, Neighbour, SCALE, STATES, TOTAL};
+use super::forward::{BIAS, ForwardMatrix, Layout, Neighbour, SCALE, STATES, TOTAL};
 use super::inputs::Inputs;
 use crate::control::Result;
 use crate::vector::{Doubles, Strided, Task};
@@ -16,34 +16,17 @@ pub struct Place {
     pub from_right: usize,
 }
 
-/// The probabilities that a path, in one class, does each of these at a cell.
-pub struct InClass<'a, V> {
-    pub letters: &'a [usize],
-    /// It arrives by a match, a deletion, an insertion.
-    pub matched: V,
-    pub deleted: V,
-    pub inserted: V,
-    /// It leaves by extending its fragment, or by opening one.
-    pub extends: V,
-    pub opens_match: V,
-    pub opens_gap: V,
-}
-
-/// The same, for all classes together.
+/// The probabilities that a path visits a cell, and that it arrives by a match, a deletion, an insertion.
 pub struct InCell<V> {
     pub visits: V,
     pub matched: V,
-    /// It arrives by a deletion and leaves by an insertion.
-    pub replaces: V,
+    pub deleted: V,
+    pub inserted: V,
 }
 
 /// Takes what it needs from the backward pass. What it ignores is never computed.
 pub trait Observer {
-    #[inline(always)]
-    fn class<V: Doubles>(&mut self, _: Place, _class: usize, _: InClass<V>) {}
-
-    #[inline(always)]
-    fn cell<V: Doubles>(&mut self, _: Place, _: InCell<V>) {}
+    fn cell<V: Doubles>(&mut self, place: Place, shares: InCell<V>);
 }
 
 /// The posterior of the flanks' lengths.
@@ -90,8 +73,6 @@ impl<O: Observer> Task for Backward<'_, '_, O> {
     }
 }
 
-// One cell's steps share a dozen vectors, and read best in one place.
-#[allow(clippy::too_many_lines)]
 #[inline(always)]
 fn backward<V: Doubles>(
     lattice: &mut ForwardMatrix,
@@ -126,7 +107,7 @@ fn backward<V: Doubles>(
         for i in lattice.rows(diagonal).step_by(V::LANES) {
             let place = Place { diagonal, i, from_right: inputs.column_place(diagonal, i) };
             let own = Neighbour::new(zero, values, layout, i, STATES + 3 * classes);
-            let (total, before_insertion) = (own.get(TOTAL), own.get(BEFORE_INSERTION));
+            let total = own.get(TOTAL);
             let scale = own.get(SCALE).keep_where_below(zero, total);
             let mut corner = Neighbour::new(zero, &after.1, after.0, i + 1, planes);
             let mut down = Neighbour::new(zero, &next.1, next.0, i + 1, planes);
@@ -159,7 +140,7 @@ fn backward<V: Doubles>(
 
             let letters = inputs.letters::<V>(diagonal, i);
             let mut out = Strided::writer::<V>(&mut here.1[layout.at(i)..], layout.stride, planes);
-            let (mut all_matched, mut deletions) = (zero, zero);
+            let (mut matched, mut deleted, mut inserted) = (zero, zero, zero);
             for (class, factors) in factors.iter().enumerate() {
                 let (plane, state) = (1 + 3 * class, STATES + 3 * class);
                 let onward = [
@@ -167,34 +148,18 @@ fn backward<V: Doubles>(
                     down.get(plane + 1) * down.factor,
                     right.get(plane + 2) * right.factor,
                 ];
-                let forward = [own.get(state), own.get(state + 1), own.get(state + 2)];
                 let by_match = onward[0].mul_add(factors.stay_match, by_others);
                 let by_deletion = onward[1].mul_add(factors.stay_gap, by_deletions);
                 let by_insertion = onward[2].mul_add(factors.stay_gap, by_others);
                 out.set(plane, by_match * inputs.odds(zero, class, &letters));
                 out.set(plane + 1, by_deletion);
                 out.set(plane + 2, by_insertion);
-
-                let (matched, deleted, inserted) =
-                    (forward[0] * by_match, forward[1] * by_deletion, forward[2] * by_insertion);
-                let extends = forward[0]
-                    .mul_add(onward[0], forward[1].mul_add(onward[1], forward[2] * onward[2]))
-                    * factors.stay_gap;
-                let opens_match = total * onward[0] * factors.open_match;
-                let opens_gap = total.mul_add(onward[1], before_insertion * onward[2]) * factors.open_gap;
-                let letters = &letters[..V::LANES];
-                observer.class(
-                    place,
-                    class,
-                    InClass { letters, matched, deleted, inserted, extends, opens_match, opens_gap },
-                );
-                (all_matched, deletions) = (all_matched + matched, deletions + forward[1]);
-                visits = visits + matched + (deleted + inserted);
+                matched = own.get(state).mul_add(by_match, matched);
+                deleted = own.get(state + 1).mul_add(by_deletion, deleted);
+                inserted = own.get(state + 2).mul_add(by_insertion, inserted);
             }
-            observer.cell(
-                place,
-                InCell { visits, matched: all_matched, replaces: deletions * by_before * replacement },
-            );
+            let visits = visits + matched + (deleted + inserted);
+            observer.cell(place, InCell { visits, matched, deleted, inserted });
             out.set(0, (twice_bias - scale).keep_where_below(negligible, visits));
         }
         (here, next, after) = (after, here, next);

@@ -97,7 +97,7 @@ impl<'a> Survey<'a> {
     }
 
     /// The logarithm of the weight of the whole matrix.
-    fn log_weight(&self) -> f64 {
+    pub fn log_weight(&self) -> f64 {
         self.0.plan.log_weight(self.0.total, self.0.pair.a.len() + self.0.pair.b.len())
     }
 

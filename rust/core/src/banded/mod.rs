@@ -6,8 +6,8 @@
 pub(crate) mod backward;
 pub(crate) mod forward;
 pub(crate) mod inputs;
+pub(crate) mod links_viterbi;
 pub(crate) mod locate;
-pub(crate) mod one_state;
 mod viterbi;
 
 /// Compiles `$work` for the instruction set of `$zero`, with the usual numbers of classes as constants.

@@ -5,8 +5,8 @@
 
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
+use super::links_viterbi::LinksViterbi;
 use super::locate::Ahead;
-use super::one_state::OneState;
 use crate::Pair;
 use crate::band::Band;
 use crate::control::{self, Result};
@@ -47,14 +47,14 @@ impl<'a> Ahead<'a> {
         self.pair.a.iter().map(|&code| by_letter[usize::from(code)]).collect()
     }
 
-    /// OneState that hold every best path, if the tables allow.
-    pub fn best_matchings(&self) -> Result<Option<OneState<'a>>> {
+    /// The Viterbi matrix in a band that holds every best path, if the tables allow.
+    pub fn links_viterbi(&self) -> Result<Option<LinksViterbi<'a>>> {
         let (n, m, least, most_bits) =
             (self.pair.a.len(), self.pair.b.len(), self.least(1.0), self.most_bits());
         let line = |i: usize| self.exponents.chunks(m + 1).nth(i / self.spacing);
         let bits = |exponent: &AtomicI32| f64::from(exponent.load(Relaxed));
         let (mut columns, mut next) = (0..1, 0);
-        OneState::fenced::<true>(self.pair, n * m.min(self.spacing * 3 / 2), |row| {
+        LinksViterbi::steered(self.pair, n * m.min(self.spacing * 3 / 2), |row| {
             if row.i == next {
                 next += self.spacing;
                 let (ahead, behind) = (line(row.i)?, |k: usize| Wide::new(row.totals[k], row.scale).exponent);

@@ -1,12 +1,10 @@
 //! The probability of every match, deletion and insertion.
 
 use crate::Pair;
-use crate::banded::backward::{self, InCell, InClass, Observer, Place, accumulate};
-use crate::banded::locate::{POSTERIOR_BITS, Survey, covering_surveyed, located};
-use crate::banded::one_state::OneState;
+use crate::banded::backward::{self, InCell, Observer, Place, accumulate};
+use crate::banded::locate::{POSTERIOR_BITS, Survey, covering_surveyed};
 use crate::control::Result;
 use crate::path::{Move, with_cells};
-use crate::tables::MOST_LETTERS;
 use crate::vector::{Doubles, MOST_LANES};
 
 /// (i, j, probability).
@@ -15,7 +13,7 @@ pub(crate) type Spot = (u32, u32, f64);
 /// The cells whose probability is above a cut-off, which rises tenfold whenever there are too many.
 pub(crate) struct Spots {
     pub cutoff: f64,
-    /// From the lattice, by falling diagonal. In any case a row's cells come by falling column.
+    /// By falling diagonal, so a row's cells come by falling column.
     pub cells: Vec<Spot>,
     most: usize,
 }
@@ -81,13 +79,9 @@ struct Sums {
 
 impl Observer for Sums {
     #[inline(always)]
-    fn class<V: Doubles>(&mut self, place: Place, _: usize, shares: InClass<V>) {
+    fn cell<V: Doubles>(&mut self, place: Place, shares: InCell<V>) {
         accumulate(&mut self.deleted[place.i..], shares.deleted);
         accumulate(&mut self.inserted[place.from_right..], shares.inserted);
-    }
-
-    #[inline(always)]
-    fn cell<V: Doubles>(&mut self, place: Place, shares: InCell<V>) {
         self.matches.keep(place, shares.matched);
     }
 }
@@ -103,38 +97,15 @@ pub(crate) fn covered(lengths: &[f64]) -> Vec<f64> {
 
 impl Posterior {
     pub fn new(pair: Pair, cutoff: f64) -> Result<Self> {
-        Self::of_lattice(pair, Spots::new(pair, cutoff)?, Survey::new(pair, false)?)
+        Self::surveyed(pair, Survey::new(pair, false)?, cutoff)
     }
 
-    /// The same, and quicker under TKF91, but then a gap's probability is only 1 less those of the matches.
-    pub fn for_aligning(pair: Pair, cutoff: f64) -> Result<Self> {
-        let (Pair { tables, a, b, .. }, mut spots) = (pair, Spots::new(pair, cutoff)?);
-        let survey = Survey::new(pair, false)?;
-        let band = tables.single_residues().then(|| located(pair, survey.as_ref(), POSTERIOR_BITS));
-        let Some(matchings) = band.map_or(Ok(None), |each| OneState::within::<false>(pair, &each))? else {
-            return Self::of_lattice(pair, spots, survey);
-        };
-        let (matched, mut alone) = (matchings.matched(), [a, b].map(|each| vec![1.0; each.len()]));
-        matchings.derivatives(|i, j, share| {
-            if share < f64::EPSILON {
-                return;
-            }
-            let probability = share * matched[usize::from(a[i])][usize::from(b[j]) % MOST_LETTERS];
-            alone[0][i] -= probability;
-            alone[1][j] -= probability;
-            if probability > spots.cutoff {
-                spots.push(i + 1, j + 1, probability);
-            }
-        });
-        alone.iter_mut().flatten().for_each(|each| *each = each.max(0.0));
-        Ok(Self::by_rows(spots, alone, [matchings.log_weight(); 2]))
-    }
-
-    fn of_lattice(pair: Pair, matches: Spots, survey: Option<Survey>) -> Result<Self> {
-        let (n, m) = (pair.a.len(), pair.b.len());
+    /// The same, for a caller that has made the survey.
+    pub(crate) fn surveyed(pair: Pair, survey: Option<Survey>, cutoff: f64) -> Result<Self> {
+        let (n, m, matches) = (pair.a.len(), pair.b.len(), Spots::new(pair, cutoff)?);
+        let (mut lattice, _) = covering_surveyed(pair, survey, false, POSTERIOR_BITS)?;
         let mut sums =
             Sums { matches, deleted: vec![0.0; n + MOST_LANES], inserted: vec![0.0; m + MOST_LANES] };
-        let (mut lattice, _) = covering_surveyed(pair, survey, false, POSTERIOR_BITS)?;
         let flanks = backward::observe(&mut lattice, &mut sums)?;
         let log_total = lattice.total.ln();
         drop(lattice);

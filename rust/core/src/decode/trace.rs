@@ -6,8 +6,8 @@ use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use crate::Pair;
 use crate::band::Band;
 use crate::banded::forward::{ForwardMatrix, STATES};
+use crate::banded::links_viterbi::LinksViterbi;
 use crate::banded::locate::{Ahead, POSTERIOR_BITS, covering, covering_surveyed};
-use crate::banded::one_state::OneState;
 use crate::control::{Error, Result};
 use crate::path::{Move, Path, State, TIE};
 
@@ -103,8 +103,8 @@ fn walk(
 pub fn best(pair: Pair) -> Result<Path> {
     let ahead = Ahead::of_best_paths(pair)?;
     let matchings = match &ahead {
-        Some(ahead) => ahead.best_matchings()?,
-        None => OneState::within::<true>(pair, &Band::whole(pair.a.len(), pair.b.len()))?,
+        Some(ahead) => ahead.links_viterbi()?,
+        None => LinksViterbi::whole(pair)?,
     };
     if let Some(matchings) = matchings {
         let states = matchings.trace().into_iter().map(|kind| State { kind, class: 0 }).collect();

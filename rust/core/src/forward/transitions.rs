@@ -34,6 +34,11 @@ impl Transitions {
         })
     }
 
+    /// Whether a gap costs little enough for the states of a cell to share one scale with its tile.
+    pub fn in_range(&self) -> bool {
+        self.gaps[0].open * self.replacement > 1e-30
+    }
+
     /// TKF91's w for two letters with these `odds`: a deletion and then an insertion count as one more way to match.
     #[inline(always)]
     pub fn link_weight(&self, odds: f64, best: bool) -> f64 {

@@ -71,7 +71,7 @@ impl<'a> Scorer<'a> {
         Self { tolerance: tolerance.filter(|_| self.backend != Backend::Reference), ..self }
     }
 
-    fn skips_cells(&self, n: usize, m: usize) -> bool {
+    pub(crate) fn skips_cells(&self, n: usize, m: usize) -> bool {
         self.tolerance.is_some() && seeds::worth_trying(n, m, self.control)
     }
 

@@ -8,7 +8,7 @@ use crate::band::{Band, Hull};
 use crate::control::{Error, Result};
 use crate::decode::trace;
 use crate::path::{Move, with_cells};
-use crate::tables::Tables;
+use crate::tables::{Class, Tables};
 
 /// A word off the guide is charged, in each sequence, this many times what a word on it earns.
 const RIVAL_CHARGE: f64 = 1.0;
@@ -16,6 +16,19 @@ const RIVAL_CHARGE: f64 = 1.0;
 const GAP_CHARGE: f64 = 0.5;
 /// A stretch between words gets its best path if, with one gap, it would earn less than this a residue.
 const POOR: f64 = 0.15;
+
+/// The weight of one more match, by letter of a and letter of b, with the classes averaged over residues.
+pub fn match_weights(tables: &Tables) -> Vec<f64> {
+    let open: f64 = tables.classes.iter().map(|class| class.open_match).sum();
+    let residues = |class: &Class| class.open_match / (1.0 - class.extension).powi(2);
+    let all: f64 = tables.classes.iter().map(residues).sum();
+    let mut weights = vec![0.0; tables.letters.pow(2)];
+    for (class, odds) in tables.classes.iter().zip(tables.odds.chunks(weights.len())) {
+        let factor = residues(class) / all * (class.extension + open).min(1.0);
+        weights.iter_mut().zip(odds).for_each(|(weight, odds)| *weight += factor * odds);
+    }
+    weights
+}
 
 /// The logarithms of the weights of columns, with the classes averaged.
 struct Scores {
@@ -27,25 +40,14 @@ struct Scores {
 
 impl Scores {
     fn new(tables: &Tables) -> Self {
-        let (classes, pairs) = (&tables.classes, tables.letters.pow(2));
-        let open: f64 = classes.iter().map(|class| class.open_match).sum();
-        let residues: Vec<f64> =
-            classes.iter().map(|class| class.open_match / (1.0 - class.extension).powi(2)).collect();
-        let all: f64 = residues.iter().sum();
-        let weight = |pair: usize, class: usize| {
-            residues[class] / all
-                * (classes[class].extension + open).min(1.0)
-                * tables.odds[class * pairs + pair]
-        };
+        let classes = &tables.classes;
         let longest = classes.iter().max_by(|left, right| {
             (left.extension + left.open_gap).total_cmp(&(right.extension + right.open_gap))
         });
         let longest = longest.copied().unwrap_or_default();
         Self {
             letters: tables.letters,
-            matches: (0..pairs)
-                .map(|pair| (0..classes.len()).map(|class| weight(pair, class)).sum::<f64>().ln().max(-1e3))
-                .collect(),
+            matches: match_weights(tables).into_iter().map(|weight| weight.ln().max(-1e3)).collect(),
             open_gap: longest.open_gap.ln().max(-1e3),
             extend_gap: (longest.extension + longest.open_gap).ln().clamp(-1e3, 0.0),
         }
@@ -78,7 +80,8 @@ pub struct AnchorChain {
 impl AnchorChain {
     pub fn new(pair: Pair) -> Result<Option<Self>> {
         let Pair { a, b, .. } = pair;
-        let (Seeds { chain, rivals }, scores) = (Seeds::new(a, b, pair.control)?, Scores::new(pair.tables));
+        let (Seeds { chain, rivals, .. }, scores) =
+            (Seeds::new(a, b, pair.control)?, Scores::new(pair.tables));
         if chain.is_empty() {
             return Ok(None);
         }

@@ -10,6 +10,8 @@ const SUPPORT_ACROSS: usize = 30;
 pub struct Seeds {
     /// Where the words of the longest chain start, in a and in b. Both rise.
     pub chain: Vec<(usize, usize)>,
+    /// Of each seed.
+    pub length: usize,
     /// For each position of a, and of b, whether a word starts there that is shared off the chain.
     pub rivals: [Vec<bool>; 2],
 }
@@ -96,6 +98,6 @@ impl Seeds {
         for &(i, j) in &chain {
             (rivals[0][i], rivals[1][j]) = (false, false);
         }
-        Ok(Self { chain, rivals })
+        Ok(Self { chain, length, rivals })
     }
 }

@@ -10,7 +10,9 @@
 //! more than its few words show, so the residues that the guide leaves in gaps are charged too.
 
 mod anchors;
+mod corridor;
 mod kmers;
+mod scan;
 
 use crate::Pair;
 use crate::band::Band;
@@ -20,6 +22,7 @@ use crate::control::{Control, Result};
 use crate::forward::intra_sequence::IntraSequence;
 use crate::forward::plan::Plan;
 use anchors::AnchorChain;
+pub use corridor::Corridor;
 
 /// Whether a pair is long enough for a band to beat the dense pass.
 pub fn worth_trying(n: usize, m: usize, control: &Control) -> bool {

@@ -8,20 +8,20 @@ use crate::decode::credible::credible_region;
 use crate::decode::posterior::Posterior;
 use crate::decode::{k_best, trace};
 use crate::path::{self, Move, with_cells};
-use crate::{Backend, Pair, Tables, gradient, reference};
+use crate::{Backend, Pair, Tables, reference};
 
-fn on<'a>(backend: Backend, tables: &'a Tables, a: &'a [u8], b: &'a [u8]) -> Pair<'a> {
+pub fn on<'a>(backend: Backend, tables: &'a Tables, a: &'a [u8], b: &'a [u8]) -> Pair<'a> {
     Pair { tables, a, b, backend, control: &controls()[1] }
 }
 
 /// On each backend, with each set of thresholds.
-fn everywhere<'a>(tables: &'a Tables, a: &'a [u8], b: &'a [u8]) -> impl Iterator<Item = Pair<'a>> {
+pub fn everywhere<'a>(tables: &'a Tables, a: &'a [u8], b: &'a [u8]) -> impl Iterator<Item = Pair<'a>> {
     backends().flat_map(move |backend| {
         controls().iter().map(move |control| Pair { tables, a, b, backend, control })
     })
 }
 
-fn log_total(pair: Pair) -> f64 {
+pub fn log_total(pair: Pair) -> f64 {
     reference::log_weight(pair.tables, pair.a, pair.b, pair.control).unwrap()
 }
 
@@ -38,15 +38,6 @@ fn enumerated(pair: Pair) -> Vec<(Vec<Move>, f64)> {
 fn columns(moves: &[Move]) -> impl Iterator<Item = (Move, usize, usize)> {
     let forget_neighbour = |(kind, i, j): (Move, usize, usize)| (kind, i * kind.step().0, j * kind.step().1);
     with_cells((0, 0), moves.iter().copied()).map(forget_neighbour)
-}
-
-fn entries(tables: &mut Tables) -> Vec<&mut f64> {
-    let classes = tables
-        .classes
-        .iter_mut()
-        .flat_map(|class| [&mut class.extension, &mut class.open_match, &mut class.open_gap]);
-    let flanks = tables.flanks.iter_mut().flat_map(|flanks| [&mut flanks.probability, &mut flanks.extension]);
-    classes.chain(flanks).chain([&mut tables.replacement]).chain(tables.odds.iter_mut().take(12)).collect()
 }
 
 proptest! {
@@ -66,7 +57,7 @@ proptest! {
             for (moves, _) in &all {
                 prop_assert!(columns(moves).zip(posterior.confidence(moves)).all(|(column, found)| close(found, shares[&column])));
             }
-            prop_assert!((accuracy(&align(pair, Method::MaxAccuracy, true).unwrap().moves) - most_accurate).abs() < 1e-9);
+            prop_assert!((accuracy(&align(pair, Method::MaxAccuracy, true, None).unwrap().moves) - most_accurate).abs() < 1e-9);
 
             let (region, mass) = credible_region(pair, level).unwrap();
             let inside = |(_, i, j): (Move, usize, usize)| (region.low()[i]..=region.high()[i]).contains(&(j as u32));
@@ -106,12 +97,12 @@ proptest! {
             prop_assert!(rows.iter().chain(&columns).all(|&sum| close(sum, 1.0)));
 
             let best = ForwardMatrix::new(pair, &Band::whole(a.len(), b.len()), true).unwrap().total.ln();
-            prop_assert!(close(gradient::of_path(pair, &trace::best(pair).unwrap()).log_weight, best));
+            prop_assert!(close(trace::best(pair).unwrap().log_weight(pair), best));
         }
     }
 
     #[test]
-    fn matchings_agree_with_the_general_lattice(mut tables in tables(1e-12), [a, b] in pair(70), tied: bool) {
+    fn tkf91s_viterbi_agrees_with_the_general_matrix(mut tables in tables(1e-12), [a, b] in pair(70), tied: bool) {
         tables.classes.truncate(1);
         tables.odds.truncate(9);
         (tables.classes[0].extension, tables.flanks) = (0.0, None);
@@ -119,47 +110,12 @@ proptest! {
             (tables.replacement, tables.odds) = (1.0, [2.5, 0.2, 0.2, 0.2, 2.5, 0.2, 0.2, 0.2, 2.5].into());
         }
         let pair = on(Backend::Baseline, &tables, &a, &b);
-        let mut wanted = gradient::of_lattice(pair, &Band::whole(a.len(), b.len()), None).unwrap();
-        let mut memory = gradient::Memory::new(1e-8);
-        // In the survey's band, and then in that of the visited cells.
-        for renew in [true, false] {
-            let mut found = memory.sum(pair, renew, None).unwrap();
-            prop_assert!((found.log_weight - wanted.log_weight).abs() < 1e-7);
-            for (found, wanted) in entries(&mut found.by_log).into_iter().zip(entries(&mut wanted.by_log)) {
-                prop_assert!((*found - *wanted).abs() < 1e-5, "{found} against {wanted}");
-            }
-        }
-        let [wanted, found] = [Posterior::new, Posterior::for_aligning].map(|make| make(pair, 1e-12).unwrap());
-        let moves = crate::decode::accuracy::most_accurate(&wanted, false);
-        let mut both = found.confidence(&moves).into_iter().zip(wanted.confidence(&moves));
-        prop_assert!(close(found.log_total, wanted.log_total) && both.all(|(found, wanted)| close(found, wanted)));
         // Like lengths make the dense pass keep to a band, which a shifted pair then has to widen.
         let rotated = [&a[b.len() % (a.len() + 1)..], &a[..b.len() % (a.len() + 1)]].concat();
         for b in [&b[..], &b[..b.len().min(a.len())], &rotated] {
             let wanted = &k_best::most_probable(Pair { b, ..pair }, 1).unwrap()[0];
             for pair in everywhere(&tables, &a, b) {
                 prop_assert_eq!(&trace::best(pair).unwrap().moves(pair), wanted);
-            }
-        }
-    }
-
-    #[test]
-    fn gradients_match_differences(tables in tables(1e-4), [a, b] in pair(6)) {
-        let whole = Band::whole(a.len(), b.len());
-        let path = trace::best(on(Backend::Baseline, &tables, &a, &b)).unwrap();
-        let difference = |entry: usize, value: &dyn Fn(Pair) -> f64| {
-            let [up, down] = [1e-7_f64, -1e-7].map(|step| {
-                let mut moved = tables.clone();
-                *entries(&mut moved)[entry] *= step.exp();
-                value(on(Backend::Baseline, &moved, &a, &b))
-            });
-            (up - down) / 2e-7
-        };
-        for pair in everywhere(&tables, &a, &b) {
-            let (mut of_sum, mut of_path) = (gradient::of_sum(pair, &whole, None).unwrap().by_log, gradient::of_path(pair, &path).by_log);
-            for (entry, (of_sum, of_path)) in entries(&mut of_sum).into_iter().zip(entries(&mut of_path)).enumerate() {
-                prop_assert!((*of_sum - difference(entry, &log_total)).abs() < 1e-5);
-                prop_assert!((*of_path - difference(entry, &|pair| gradient::of_path(pair, &path).log_weight)).abs() < 1e-5);
             }
         }
     }

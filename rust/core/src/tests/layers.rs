@@ -16,8 +16,8 @@ const LAYERS: [&str; 15] = [
     "decode",
     "seeds",
     "score",
-    "align",
     "fit",
+    "align",
 ];
 
 /// The modules that `source` names and that come after `module`. Those that are not listed come last.

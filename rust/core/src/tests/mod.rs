@@ -1,6 +1,7 @@
 //! Enumeration checks the reference, and the reference checks every backend.
 
 mod alignments;
+mod fits;
 mod layers;
 mod scores;
 mod single;
@@ -40,6 +41,7 @@ fn controls() -> &'static [Control; 2] {
             shortest_banded: 20,
             shortest_seeded: 100,
             seeded_share: 0.7,
+            shortest_corridor: 60,
             banded_cost: 0.0,
         };
         [Control::default(), low]

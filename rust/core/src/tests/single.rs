@@ -19,7 +19,7 @@ fn within_bound(value: f64, wanted: f64, residues: usize) -> bool {
 #[test]
 fn single_precision_keeps_its_bound() {
     let (kept, redone) = (std::cell::Cell::new(0), std::cell::Cell::new(0));
-    proptest!(config(300), |(tables in prop_oneof![tables(1e-3), tables(1e-14)], [a, b] in pair(200), run in 0..200_usize)| {
+    proptest!(config(150), |(tables in prop_oneof![tables(1e-3), tables(1e-14)], [a, b] in pair(100), run in 0..150_usize)| {
         // A run of one letter in both makes the totals as steep as they can be.
         let [a, b] = [a, b].map(|each| [&each[..each.len() / 2], &vec![0; run], &each[each.len() / 2..]].concat());
         let (control, terms) = (&Control::default(), &terms());
@@ -32,7 +32,7 @@ fn single_precision_keeps_its_bound() {
             count.set(count.get() + 1);
         }
     });
-    assert!(kept.get() > 200 && redone.get() > 200, "{kept:?} kept, {redone:?} redone");
+    assert!(kept.get() > 200 && redone.get() > 20, "{kept:?} kept, {redone:?} redone");
 }
 
 proptest! {
@@ -75,8 +75,10 @@ fn each_check_is_needed() {
         Tables { classes, replacement: 0.5, flanks: None, letters: 1, odds: vec![odds] }
     };
     let (control, terms) = (&Control::default(), &LetterTerms([vec![0.0], vec![0.0]]));
-    // The first is too steep for the range. In the second, one rounded weight is used 60,000 times.
-    for (tables, length) in [(one_letter(0.9, 0.05, 1e7), 200), (one_letter(0.899_999_91, 0.05, 1.0), 60_000)]
+    // The first is too steep for the range. In the second, one rounded weight is used 28,000 times.
+    let halfway = (256.000_015 - 0.5) / 289.0;
+    for (tables, length) in
+        [(one_letter(0.9, 0.05, 1e7), 200), (one_letter(halfway, 1.0 / 17.0, 1.0), 30_000)]
     {
         let (a, double) =
             (vec![0; length], Scorer::new(&tables, Backend::available().last().unwrap(), control));

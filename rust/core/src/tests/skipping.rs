@@ -27,7 +27,7 @@ fn mosaic(longest_piece: usize) -> impl Strategy<Value = [Vec<u8>; 2]> {
 #[test]
 fn skipping_stays_within_the_tolerance() {
     let [shipped, low] = controls();
-    for (control, longest_piece, cases) in [(low, 500, 300), (shipped, 2500, 40)] {
+    for (control, longest_piece, cases) in [(low, 500, 300), (shipped, 4000, 30)] {
         let (skipped, backend) = (std::cell::Cell::new(0), Backend::available().last().unwrap());
         proptest!(config(cases), |(tables in tables(1e-3), [a, b] in mosaic(longest_piece))| {
             if let Some(value) = seeds::log_weight(Pair { tables: &tables, a: &a, b: &b, backend, control }, Some(1e-4)).unwrap() {

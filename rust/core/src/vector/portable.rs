@@ -81,8 +81,8 @@ macro_rules! vector {
                 const FRACTION: u32 = $float::MANTISSA_DIGITS - 1;
                 // From this number up, a float's low bits count in ones.
                 const WHOLE: $float = 1.0 / $float::EPSILON;
-                let biased = (self.bitcast::<$bits<S>>() >> FRACTION) | WHOLE.to_bits();
-                biased.bitcast::<Self>() - (WHOLE + ($float::MAX_EXP - 1) as $float)
+                const OFFSET: $float = WHOLE + ($float::MAX_EXP - 1) as $float;
+                ((self.bitcast::<$bits<S>>() >> FRACTION) | WHOLE.to_bits()).bitcast::<Self>() - OFFSET
             }
             #[inline(always)]
             fn exp2_in_range(self) -> Self {
