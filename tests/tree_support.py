@@ -19,6 +19,24 @@ def family(tree, model, length, seed=1):
     return {each.id: each.sequence for each in tkfrs.simulate(tree, model, root=length, seed=seed).leaves}
 
 
+def splits(tree):
+    """The inner splits, each as its side without the first name."""
+    below = [{name} if node not in tree.parents else set() for node, name in enumerate(tree.names)]
+    for node in range(len(below) - 1, 0, -1):
+        below[tree.parents[node]] |= below[node]
+    sides = (below[0] - side if min(below[0]) in side else side for side in below)
+    return {frozenset(side) for side in sides if 1 < len(side) < len(below[0]) - 1}
+
+
+def path(tree, first, second):
+    """The length of the path between two leaves."""
+    lineages = [[tree.names.index(name)] for name in (first, second)]
+    for lineage in lineages:
+        while lineage[-1]:
+            lineage.append(tree.parents[lineage[-1]])
+    return sum(tree.lengths[node] for node in set(lineages[0]) ^ set(lineages[1]))
+
+
 def _edge(model, time):
     """B, E, H, R, and JC69's chance of each change, by the textbook's formulas."""
     birth, death, time = map(Decimal, (model.insertion_rate, model.deletion_rate, time))

@@ -82,6 +82,11 @@ def listed(names: Sequence[str], count: int | None = None) -> str:
     return joined([quoted(name) for name in names[:SHOWN]], len(names) if count is None else count)
 
 
+def listed_pairs(pairs: Sequence[tuple[str, str]], count: int) -> str:
+    """As `joined`, for pairs of ids."""
+    return joined([f"{quoted(first)} with {quoted(second)}" for first, second in pairs], count)
+
+
 def number(name: str, value: object, *, above_zero: bool = False, below: float = math.inf) -> float:
     """Return `value` as a float that is finite, not negative and under `below`."""
     if isinstance(value, bool) or not isinstance(value, float | numbers.Real):

@@ -16,6 +16,8 @@ from importlib.machinery import ModuleSpec
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, ForwardRef, Self, TypeAlias, TypeVar
 
+import numpy as np
+
 from ._arrays import FrozenDict, freeze
 from ._errors import InputError
 
@@ -49,6 +51,7 @@ def _posterior_of_241ab2c(state: State) -> State:
 #: Step k takes a class's state from version k to k + 1, so its version is its number of steps.
 #: Version 0 is what 241ab2c wrote.
 _UPGRADES: dict[str, list[Callable[[State], State]]] = {
+    "Distances": [lambda state: state | {"coverage": np.full(state["matrix"].shape, np.nan)}],
     "Fit": [_fit_of_241ab2c, _unknown_coverage],
     "Fits": [_fit_of_241ab2c, _unknown_coverage],
     "Posterior": [_posterior_of_241ab2c],

@@ -8,16 +8,7 @@ from scipy.optimize import minimize
 import tkfrs
 from support import cli
 from tkfrs import Recipe, Tree, fit_tree, tree_log_likelihood
-from tree_support import QUARTET, TRIPLET, family, model_for
-
-
-def splits(tree):
-    """The inner splits, each as its side without the first name."""
-    below = [{name} if node not in tree.parents else set() for node, name in enumerate(tree.names)]
-    for node in range(len(below) - 1, 0, -1):
-        below[tree.parents[node]] |= below[node]
-    sides = (below[0] - side if min(below[0]) in side else side for side in below)
-    return {frozenset(side) for side in sides if 1 < len(side) < len(below[0]) - 1}
+from tree_support import QUARTET, TRIPLET, family, model_for, splits
 
 
 def test_a_pair_is_fitted_as_by_fit():
@@ -111,6 +102,7 @@ def test_a_given_tree_keeps_its_shape_and_names():
         ["ACGTT" * 4, "ACGTT" * 4, "ACGT" * 5],
     ],
 )
+@pytest.mark.filterwarnings("ignore:the joint TKF91 likelihood misreads low-complexity")
 def test_odd_families_give_a_tree_and_its_likelihood(texts):
     sequences = dict(zip("abc", texts, strict=False))
     fit = fit_tree(sequences)
@@ -175,7 +167,7 @@ def test_the_command_falls_back_on_neighbor_joining_and_says_so(quartet, tmp_pat
     pytest.importorskip("matplotlib")
     result = cli("tree", "in.fa", "--max-cells", "1e6", "--plot", "t.svg", cwd=tmp_path)
     assert "neighbour joining, as the joint likelihood would be too much work" in result.stderr
-    assert Tree.from_newick(result.stdout) == tkfrs.neighbor_joining(tkfrs.distances(quartet))
+    assert Tree.from_newick(result.stdout) == tkfrs.neighbor_joining(tkfrs.distances(quartet), weighted=True)
     assert "neighbour joining" in (tmp_path / "t.svg").read_text()
 
 
@@ -198,7 +190,7 @@ def test_the_command_joins_the_distances_that_a_model_gives_tkfrs_distance(quart
     tkfrs.save_model(model := tkfrs.TKF91(0.01, 0.05), tmp_path / "m.json")
     result = cli("tree", "in.fa", "--method", "nj", "--model", "m.json", cwd=tmp_path)
     distances = tkfrs.distances(quartet, Recipe(model, ["distance", "mu_t"], tied=["lambda_t"]))
-    assert Tree.from_newick(result.stdout) == tkfrs.neighbor_joining(distances)
+    assert Tree.from_newick(result.stdout) == tkfrs.neighbor_joining(distances, weighted=True)
 
 
 @pytest.mark.parametrize(

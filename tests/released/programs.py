@@ -62,7 +62,7 @@ fit_pairs([A], [D], tolerance=1e-6, alphabet="dna", threads=1, progress=quiet).l
 distances(sequences=[A, B, D], recipe="tkf91", shared=["mu_t"], tolerance=1e-6, alphabet="dna").matrix
 (found := distances([A, B, C, D], threads=1, progress=quiet, executor=pool, run_directory="run_pool")).matrix
 found.condensed(), words(found.format(name="tsv")), words(found.format("phylip")), len(found.format("npy"))
-neighbor_joining(distances=found, keep_negative=True)
+sorted(neighbor_joining(distances=found, keep_negative=True).lengths[1:])
 distances([P, Q], Recipe(TKF91(0.04, 0.05, 1, LG()), ["distance"]), run_directory="run_custom").matrix
 homology_test(a=A, b=B, recipe="tkf91", shuffles=9, seed=1, alphabet="dna", threads=1, progress=quiet).p_value
 simulate(tree=TREE, model=PLAIN, root="GATTACA", seed=1).ancestors[0]

@@ -20,8 +20,9 @@ from .._pipeline.work import Arrays
 from .._runtime import Progress
 from .._screening.checks import check_input
 from .._sequences.batch import Batch, Block
-from .._sequences.encoding import Sequences
+from .._sequences.encoding import Encoded, Sequences
 from .._sequences.record import SequencesLike
+from .evidence import watched
 from .recipe import Recipe, encode_for, recipe_for, recipe_label
 from .schedule import DistanceWork, fitted_blocks
 from .summary import STATUSES, status_names
@@ -47,6 +48,9 @@ class Distances(Frozen):
         Each pair's, as `Fit` explains. A "saturated" pair has the distance 10 and an infinite error.
     recipe : Recipe
         What was fitted.
+    coverage : numpy.ndarray
+        The expected share of the shorter sequence's known residues that have a known partner. Under a third,
+        the distance rests on a sliver. It is NaN for pairs that an earlier release computed.
 
     Examples
     --------
@@ -60,6 +64,12 @@ class Distances(Frozen):
     standard_errors: Floats
     status: NDArray[Any]
     recipe: Recipe
+    coverage: Floats = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.coverage is None:
+            vars(self)["coverage"] = np.full(np.shape(self.matrix), np.nan)
+        super().__post_init__()
 
     @property
     def short_ids(self) -> tuple[str, ...]:
@@ -130,23 +140,31 @@ def gathered_distances(recipe: Recipe, batch: Batch, blocks: Iterator[tuple[Bloc
     """The square matrices, from the blocks of a `DistanceWork` on all pairs within one set."""
     count = len(batch.queries)
     MEMORY.check(
-        25 * count**2,
+        33 * count**2,
         f"a matrix of {count:,} by {count:,}",
         "Stream it with `tkfrs distance --format tsv`",
     )
-    matrix, errors = np.zeros((2, count, count))
+    (matrix, errors), coverage = np.zeros((2, count, count)), np.eye(count)
     status = np.full((count, count), STATUSES.index("boundary"), np.uint8)
+    squares: Arrays = {"distance": matrix, "standard_error": errors, "status": status, "coverage": coverage}
     for block, arrays in blocks:
         rows, columns = batch.pairs(block)
-        for square, name in ((matrix, "distance"), (errors, "standard_error"), (status, "status")):
+        for name, square in squares.items():
             square[rows, columns] = square[columns, rows] = arrays[name]
     return Distances(
-        tuple(batch.queries.plain.names()),
-        matrix,
-        errors,
-        status_names(status),
-        recipe,
+        tuple(batch.queries.plain.names()), matrix, errors, status_names(status), recipe, coverage
     )
+
+
+def distances_within(
+    sequences: Encoded, recipe: Recipe, threads: int | None, progress: Progress
+) -> Distances:
+    """As `distances`, for sequences that have had their check."""
+    batch = Batch(sequences, sequences, "within")
+    with fitted_blocks(
+        DistanceWork.of(recipe, (), None), batch, threads=threads, progress=progress
+    ) as blocks:
+        return gathered_distances(recipe, batch, watched(batch, blocks))
 
 
 def distances(
@@ -162,6 +180,9 @@ def distances(
     run_directory: Folder | None = None,
 ) -> Distances:
     """Estimate the distance between each two unaligned sequences, summing over their alignments.
+
+    Low-complexity sequence is masked where it would change a distance. An `InputWarning` names records that
+    would mislead, and pairs whose distance rests on a sliver of both.
 
     Parameters
     ----------
@@ -188,7 +209,7 @@ def distances(
     Returns
     -------
     Distances
-        The matrix in expected substitutions per site, with standard errors and statuses.
+        The matrix in expected substitutions per site, with standard errors, statuses and coverage.
 
     Raises
     ------
@@ -217,4 +238,4 @@ def distances(
         run_directory=run_directory,
     ) as blocks:
         check_input(batch, threads)
-        return gathered_distances(recipe, batch, blocks)
+        return gathered_distances(recipe, batch, watched(batch, blocks))

@@ -19,6 +19,7 @@ from .._pipeline.work import Arrays, Work
 from .._runtime import Runner, running
 from .._sequences.batch import Batch, Block
 from .._sequences.pairs import Pairs
+from .evidence import distance_arrays
 from .fit_batch import fit_all, shared_names
 from .objective import Problem
 from .peaks import METHODS
@@ -76,18 +77,14 @@ class _Fitting(Work):
 
 
 class DistanceWork(_Fitting):
-    """Gives "distance", "standard_error" and "status", which is a place in `STATUSES`."""
+    """Gives "distance", "standard_error", "coverage" and "status", which is a place in `STATUSES`."""
 
     def settings(self) -> dict[str, object]:
         return {"work": "distances", **self._settings()}
 
     def __call__(self, batch: Batch, runner: Runner) -> Arrays:
         fits = self.fits(batch, runner)
-        return {
-            "distance": fits.estimates["distance"],
-            "standard_error": fits.standard_errors["distance"],
-            "status": status_codes(fits.status),
-        }
+        return distance_arrays(fits, Pairs.of(batch), lambda masked: self.fits(masked, runner.unreported()))
 
 
 class FitWork(_Fitting):

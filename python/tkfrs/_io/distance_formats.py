@@ -42,15 +42,22 @@ class DistanceFormat(NamedTuple):
 class DistanceTable:
     """One row a pair, written as the pairs are fitted."""
 
-    def __init__(self, stream: BinaryIO, queries: Sequence[str], targets: Sequence[str]) -> None:
-        self._table = Table(stream, ("query", "target", "distance", "standard_error", "status"))
+    def __init__(
+        self, stream: BinaryIO, queries: Sequence[str], targets: Sequence[str], more: Sequence[str] = ()
+    ) -> None:
+        self._table = Table(stream, ("query", "target", "distance", "standard_error", "status", *more))
         self._ids = names(queries), names(targets)
 
     def write(
-        self, places: tuple[Integers, Integers], distances: Floats, errors: Floats, status: NDArray[Any]
+        self,
+        places: tuple[Integers, Integers],
+        distances: Floats,
+        errors: Floats,
+        status: NDArray[Any],
+        *more: Floats,
     ) -> None:
         ids = zip(self._ids, places, strict=True)
-        self._table.write([*ids, distances, errors, text_column(status.tolist())])
+        self._table.write([*ids, distances, errors, text_column(status.tolist()), *more])
 
 
 def _tsv(stream: BinaryIO, found: Matrices) -> None:

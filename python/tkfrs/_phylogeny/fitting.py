@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,20 +11,25 @@ import numpy as np
 from .._arrays import Floats
 from .._data.tree import Tree, checked_tree, relabeled, tree_from_parents
 from .._errors import InputError
-from .._estimation.fitting import fit_pairs
 from .._estimation.recipe import Recipe, encode_for, recipe_for
+from .._estimation.results import Fits
 from .._models.evolution import TKF91
 from .._pickling import stored
+from .._screening.checks import check_family
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequencesLike
 from .band import BandOption, checked_band, family_log_likelihood, is_impossible
 from .family import Family, named_sequences, tree_model
+from .missing import fill
 from .neighbors import joined_tree
 from .search import LONGEST, SHORTEST, Point, Rates, Search
 from .splits import Topology, node_splits
+from .suitability import pair_fits, warn_of_fault
 
 #: The search starts from distances in this range: the band of a saturated pair would be the whole lattice.
 _STARTS = (1e-3, 2.0)
+#: A caller that does not insist gives up when a band is as much work as so many cells of a pair.
+_PATIENCE = 5e10
 
 
 @stored
@@ -79,21 +82,24 @@ class TreeFit:
         )
 
 
-def _start(family: Family, recipe: Recipe, rates: Rates, tree: Tree | None) -> Point:
+def _start(family: Family, fits: Fits, rates: Rates, tree: Tree | None) -> Point:
     """From the fits of all pairs: the neighbour-joining topology, and lengths by least squares."""
     from scipy.optimize import nnls
     from scipy.spatial.distance import squareform
 
-    firsts, seconds = zip(*itertools.combinations(family.sequences.plain.texts, 2), strict=True)
-    for_pairs = Recipe(recipe.model, ("distance", "mu_t"), tied=recipe.tied)
-    if "freqs" in recipe.free:
-        for_pairs = dataclasses.replace(for_pairs, tied=(*recipe.tied, "freqs"))
-    estimates = fit_pairs(firsts, seconds, for_pairs, tolerance=1e-3, threads=family.threads).estimates
-    distances = np.minimum(estimates["distance"], _STARTS[1])
+    matrix = squareform(fits.estimates["distance"])
+    fill(matrix, np.zeros_like(matrix), squareform(fits.status == "saturated"))
+    distances = squareform(np.minimum(matrix, _STARTS[1]))
+    # A residue has a partner with probability exp(−μt).
+    sizes = family.sequences.lengths[np.array(np.triu_indices(len(family), 1))] + 1e-9
+    indels = -np.log(np.maximum(fits.coverage * sizes.min(axis=0) / sizes.mean(axis=0), 0.3))
     topology = Topology.of(tree or joined_tree(family.names, squareform(distances)), family.names)
-    lengths = np.maximum(nnls(topology.paths, distances, maxiter=10_000)[0], _STARTS[0])
-    deletion_rate = np.median((estimates["mu_t"] + 1e-4) / (distances + 1e-2))
-    return Point(topology, lengths, rates.start(min(float(deletion_rate), 1.0)))
+    # TKF91 tells time by indels as well as substitutions. From a rate that explains too few of them, the
+    # first step would send a branch to the cap, where the likelihood is flat.
+    deletion_rate = min(float((indels + 1e-4).sum() / (distances + 1e-2).sum()), 10.0)
+    times = (distances + 2 * indels) / (1 + 2 * deletion_rate)
+    lengths = np.maximum(nnls(topology.paths, times, maxiter=10_000)[0], _STARTS[0])
+    return Point(topology, lengths, rates.start(deletion_rate))
 
 
 def _with_lengths(tree: Tree, names: list[str], topology: Topology, lengths: Floats) -> Tree:
@@ -108,20 +114,26 @@ def _with_lengths(tree: Tree, names: list[str], topology: Topology, lengths: Flo
     return relabeled(tree, lengths=[None, *fitted[1:].tolist()])
 
 
+class MisreadError(Exception):
+    """What TKF91 would misread in a family, for a caller that can do without the joint likelihood."""
+
+
 def fitted_tree(
     given: Sequences,
     tree: Tree | None,
     recipe: Recipe,
     band: BandOption,
     threads: int | None,
-    patience: float = math.inf,
+    *,
+    insist: bool = True,
 ) -> TreeFit:
+    """Unless the caller must `insist`, it gives up early: with `MisreadError`, or a `LimitError`."""
     tree_model(recipe.model)
     if recipe.prior is not None:
         raise InputError("a prior is on the estimates of a pair, and fit_tree does not support one")
     rates = Rates(recipe, encode_for(recipe, given))
     model = rates.model(rates.start(0.03))
-    family = dataclasses.replace(Family.of(given, model, threads, tree), patience=patience)
+    family = Family.of(given, model, threads, tree)
     if len(family) == 1:
         tree = tree or tree_from_parents([-1], family.names, [None])
         tree = _with_lengths(tree, family.names, Topology(1, ()), np.zeros(0))
@@ -130,9 +142,15 @@ def fitted_tree(
         )
     if band is None:
         family.check_whole()
+    pairs = pair_fits(family.sequences.plain, recipe, threads)
+    if not insist:
+        if pairs.fault:
+            raise MisreadError(pairs.fault)
+        family = dataclasses.replace(family, patience=_PATIENCE)
+    warn_of_fault(pairs)
 
     search = Search(family, rates)
-    point, neighbors = search.best(_start(family, recipe, rates, tree), band, topologies=tree is None)
+    point, neighbors = search.best(_start(family, pairs.fits, rates, tree), band, topologies=tree is None)
 
     def rounded(point: Point) -> Point:
         exact_zeros = point._replace(lengths=np.where(point.lengths < 2 * SHORTEST, 0, point.lengths))
@@ -167,6 +185,8 @@ def fit_tree(
     threads: int | None = None,
 ) -> TreeFit:
     """Fit a tree and rates to a few unaligned sequences, by their joint likelihood under TKF91.
+
+    TKF91 misreads missing ends and long gaps as long branches. An `InputWarning` says if there are any.
 
     Parameters
     ----------
@@ -205,4 +225,6 @@ def fit_tree(
     ('a', 'b', 'c')
     """
     given, tree = named_sequences(sequences), None if tree is None else checked_tree(tree)
-    return fitted_tree(given, tree, recipe_for(recipe, alphabet, given), checked_band(band), threads)
+    recipe, band = recipe_for(recipe, alphabet, given), checked_band(band)
+    check_family(encode_for(recipe, given), threads)
+    return fitted_tree(given, tree, recipe, band, threads)

@@ -1,4 +1,4 @@
-"""Neighbour joining (Saitou and Nei 1987, in the form of Studier and Keppler 1988)."""
+"""Neighbour joining (Saitou and Nei 1987; Studier and Keppler 1988), and BIONJ (Gascuel 1997)."""
 
 from __future__ import annotations
 
@@ -7,11 +7,15 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._arrays import Floats
+from .._arrays import Flags, Floats, Integers
 from .._data.tree import Tree, relabeled, tree_from_parents
-from .._errors import InputError
+from .._errors import SHOWN, InputError, listed, listed_pairs, warn
+from .._estimation.evidence import SLIVER
+from .._estimation.space import DISTANCE_CAP
 from .._limits import MEMORY
+from .missing import fill, grafted, linked_groups
 
 #: Rows are searched this many at a time, so that the work stays in the cache.
 _ROWS = 32
@@ -50,6 +54,36 @@ def _checked(distances: Any) -> tuple[list[str], Floats]:
     return ids, (matrix + matrix.T) / 2
 
 
+def _beside(distances: Any, name: str, count: int) -> NDArray[Any] | None:
+    """One of the square arrays that a `Distances` has beside its matrix."""
+    if (given := getattr(distances, name, None)) is None:
+        return None
+    if (values := np.asarray(given)).shape != (count, count):
+        raise InputError(f"{name} must have the shape of the matrix, not {values.shape}")
+    return values
+
+
+def _missing(distances: Any, count: int) -> Flags:
+    """The pairs that are saturated, or whose distance rests on a sliver."""
+    missing = np.zeros((count, count), bool)
+    if (status := _beside(distances, "status", count)) is not None:
+        missing |= status == "saturated"
+    if (coverage := _beside(distances, "coverage", count)) is not None:
+        missing |= coverage < SLIVER
+    np.fill_diagonal(missing, False)
+    return missing | missing.T
+
+
+def _variances(distances: Any, matrix: Floats) -> Floats:
+    """Without standard errors they are tiny, and in proportion to the distances, as BIONJ has them."""
+    errors = _beside(distances, "standard_errors", len(matrix))
+    variances = 1e-12 * matrix if errors is None else np.fmin(np.fmax(errors, errors.T), DISTANCE_CAP) ** 2
+    # A distance of 0 has the error 0, but is known no better than the least of the others.
+    floored: Floats = np.maximum(variances, variances.min(where=variances > 0, initial=1.0))
+    np.fill_diagonal(floored, 0)
+    return floored
+
+
 def _closest(matrix: Floats, spreads: Floats, floors: Floats) -> tuple[int, int]:
     """The pair with the least d(i, j) − spreads[i] − spreads[j].
 
@@ -73,9 +107,24 @@ def _closest(matrix: Floats, spreads: Floats, floors: Floats) -> tuple[int, int]
     return min(pair), max(pair)
 
 
-def _join(matrix: Floats) -> tuple[list[int], list[float]]:
+def _weighted(matrix: Floats, variances: Floats, i: int, j: int) -> tuple[float, Floats, Floats]:
+    """For a node that joins i and j: its distance from i, those to the others, and their variances."""
+    others = np.ones(len(matrix), bool)
+    others[[i, j]] = False
+    apart, first, second = matrix[i, j], matrix[i, others], matrix[j, others]
+    # Each of the others gives an estimate of the length, as in Gascuel's (2000) minimum variance reduction.
+    length = (apart + np.average(first - second, weights=1 / (variances[i] + variances[j])[others])) / 2
+    share = np.clip(0.5 + (variances[j] - variances[i])[others].mean() / (2 * variances[i, j]), 0, 1)
+    joined = np.zeros(len(matrix))
+    joined[others] = share * (first - length) + (1 - share) * (second - (apart - length))
+    mixed = share * variances[i] + (1 - share) * variances[j]
+    # Variances that no tree fits must not fall to 0.
+    return float(length), joined, np.maximum(mixed - share * (1 - share) * variances[i, j], mixed / 100)
+
+
+def _join(matrix: Floats, variances: Floats | None) -> tuple[list[int], list[float]]:
     """The parent of each node and the length above it, which may be negative. Leaves come first, and the
-    root last. `matrix` has at least three rows, and is used up."""
+    root last. The arrays have at least three rows, and are used up."""
     count = len(matrix)
     parents, lengths = [-1] * (2 * count - 2), [0.0] * (2 * count - 2)
     nodes, sums = list(range(count)), matrix.sum(axis=1)
@@ -85,14 +134,20 @@ def _join(matrix: Floats) -> tuple[list[int], list[float]]:
         active, new, last = matrix[:size, :size], 2 * count - size, size - 1
         i, j = _closest(active, spreads, floors)
         apart = float(active[i, j])
-        lengths[nodes[i]] = float(apart + spreads[i] - spreads[j]) / 2
-        lengths[nodes[j]] = apart - lengths[nodes[i]]
-        parents[nodes[i]] = parents[nodes[j]] = new
-
         # The new node takes row i, and the last row moves to j.
-        joined = (active[i] + active[j] - apart) / 2
-        joined[[i, j]] = 0
-        sums -= joined + apart
+        if variances is None:
+            length = float(apart + spreads[i] - spreads[j]) / 2
+            joined = (active[i] + active[j] - apart) / 2
+            joined[[i, j]] = 0
+            sums -= joined + apart
+        else:
+            variances = variances[:size, :size]
+            length, joined, variances[i] = _weighted(active, variances, i, j)
+            variances[:, i] = variances[i].copy()
+            variances[j] = variances[:, j] = variances[last].copy()
+            sums -= np.nan_to_num(active[i] + active[j], posinf=0) - joined
+        lengths[nodes[i]], lengths[nodes[j]] = length, apart - length
+        parents[nodes[i]] = parents[nodes[j]] = new
         sums[i], nodes[i], joined[i] = joined.sum(), new, np.inf
         active[i] = active[:, i] = joined
         active[j] = active[:, j] = active[last].copy()
@@ -109,16 +164,48 @@ def _join(matrix: Floats) -> tuple[list[int], list[float]]:
     return parents, lengths
 
 
-def joined_tree(ids: list[str], matrix: Floats) -> Tree:
+def joined_tree(ids: list[str], matrix: Floats, variances: Floats | None = None) -> Tree:
     """The tree of a checked `matrix`, which is used up. Its lengths may be negative."""
     if len(ids) == 1:
         return tree_from_parents([-1], ids, [None])
-    parents, lengths = _join(matrix) if len(ids) > 2 else ([2, 2, -1], [matrix[0, 1] / 2] * 3)
+    parents, lengths = _join(matrix, variances) if len(ids) > 2 else ([2, 2, -1], [matrix[0, 1] / 2] * 3)
     return tree_from_parents(parents, ids + [""] * (len(parents) - len(ids)), [*lengths[:-1], None])
 
 
-def neighbor_joining(distances: Any, *, keep_negative: bool = False) -> Tree:
+def _warn_of_missing(ids: list[str], missing: Flags, groups: list[Integers]) -> None:
+    labels = np.zeros(len(ids), np.int64)
+    for label, group in enumerate(groups):
+        labels[group] = label
+    if count := len(pairs := np.argwhere(np.triu(missing) & (labels[:, None] == labels))):
+        named = listed_pairs([(ids[i], ids[j]) for i, j in pairs[:SHOWN].tolist()], count)
+        subject = "1 distance is" if count == 1 else f"{count:,} distances are"
+        warn(f"{subject} missing (saturated, or on a sliver), and estimated through other sequences: {named}")
+    if len(groups) > 1:
+        apart = [ids[row] for group in groups[len(groups[0]) > 1 :] for row in group.tolist()]
+        warn(
+            f"every distance that could place {listed(apart)} is missing (saturated, or on a sliver). "
+            f"The tree gives each the distance {DISTANCE_CAP:g}, from an arbitrary point"
+        )
+
+
+def _tree_by_groups(
+    ids: list[str], matrix: Floats, variances: Floats, missing: Flags, weighted: bool
+) -> Tree:
+    """Groups that no distance links are joined apart, so that none can distort another."""
+    groups, trees = linked_groups(missing), []
+    _warn_of_missing(ids, missing, groups)
+    fill(matrix, variances, missing)
+    for group in groups:
+        names, square = [ids[row] for row in group.tolist()], np.ix_(group, group)
+        trees.append(joined_tree(names, matrix[square], variances[square] if weighted else None))
+    return grafted(trees)
+
+
+def neighbor_joining(distances: Any, *, keep_negative: bool = False, weighted: bool = False) -> Tree:
     """Build an unrooted tree from distances, by the method of Saitou and Nei (1987).
+
+    A pair whose ``status`` is "saturated", or whose ``coverage`` is under a third, counts as missing. Its
+    distance is estimated through other sequences, and an `InputWarning` names it.
 
     Parameters
     ----------
@@ -127,6 +214,9 @@ def neighbor_joining(distances: Any, *, keep_negative: bool = False) -> Tree:
     keep_negative : bool, default False
         Distances that no tree fits can give a branch a negative length. By default that length is set to 0,
         and the others are left as they are. True keeps it, with a warning.
+    weighted : bool, default False
+        Weigh distances by their ``standard_errors``, as BIONJ does (Gascuel 1997). ``tkfrs tree`` does so.
+        Without that attribute, variances are taken to be in proportion to the distances.
 
     Returns
     -------
@@ -145,7 +235,12 @@ def neighbor_joining(distances: Any, *, keep_negative: bool = False) -> Tree:
     >>> tkfrs.neighbor_joining(given).to_newick()
     '(a:1.0,b:2.0,c:3.0);'
     """
-    tree = joined_tree(*_checked(distances))
+    ids, matrix = _checked(distances)
+    if (missing := _missing(distances, len(ids))).any() or weighted:
+        MEMORY.check(80 * len(ids) ** 2, f"joining {len(ids):,} sequences")
+        tree = _tree_by_groups(ids, matrix, _variances(distances, matrix), missing, weighted)
+    else:
+        tree = joined_tree(ids, matrix)
     if not keep_negative:
         lengths = [None if length is None else max(0.0, length) for length in tree.lengths]
         return relabeled(tree, lengths=lengths)

@@ -108,6 +108,11 @@ def check_input(batch: Batch, threads: int | None, *, resemblance: bool = True) 
             warn(_named(names, flags, "unpaired" if paired and fault == "unrelated" else fault) + advice)
 
 
+def check_family(sequences: Encoded, threads: int | None) -> None:
+    """As `check_input`, for all pairs of one set."""
+    check_input(Batch(sequences, sequences, "within", checked=True), threads)
+
+
 def _may_be_turned(a: bytes, b: bytes) -> bool:
     """Whether a sample of the codes of `a` finds more words on the other strand of `b` than on this one."""
     k, other = round(math.log(len(b) + 1, 4)) + 3, b[::-1].translate(_COMPLEMENTS)

@@ -160,6 +160,13 @@ class Encoded:
         bounds = self.bounds[start : stop + 1]
         return Encoded(plain, self.alphabet, self.codes[bounds[0] : bounds[-1]], bounds - bounds[0])
 
+    def take(self, places: Integers) -> Encoded:
+        """The sequences at `places`, which may repeat."""
+        chosen, plain = places.tolist(), self.plain
+        plain = Sequences([plain.ids[each] for each in chosen], [plain.texts[each] for each in chosen])
+        codes = np.concatenate([self.codes[:0], *map(self.__getitem__, chosen)])
+        return Encoded(plain, self.alphabet, codes, np.append(0, np.cumsum(self.lengths[places])))
+
     def then(self, others: Encoded) -> Encoded:
         """These sequences, and after them `others`."""
         ours, theirs = self.plain, others.plain

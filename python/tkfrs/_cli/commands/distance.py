@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._estimation.distances import gathered_distances
+from ..._estimation.evidence import watched
 from ..._estimation.recipe import encode_for, recipe_label
 from ..._estimation.schedule import DistanceWork, fitted_blocks
 from ..._estimation.summary import STATUSES, status_names
@@ -45,6 +46,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write phylip-strict's table of short ids here (default: standard error)",
     )
+    parser.add_argument(
+        "--coverage",
+        action="store_true",
+        help="add a column with the expected share of the shorter sequence that has a partner",
+    )
     add_tolerance(parser)
     add_output(parser)
     add_threads(parser)
@@ -73,6 +79,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{form} holds a square matrix, so it needs one file; two can be written as tsv")
     if args.names is not None and form != "phylip-strict":
         raise InputError("--names is the table of short ids, so it needs --format phylip-strict")
+    if args.coverage and form != "tsv":
+        raise InputError(f"--coverage is a column of the table, which {form} does not have")
     given = PairInput.read(args)
     recipe = recipe_from(args, given.alphabet)
     batch, counts = given.batch(partial(encode_for, recipe)), Counter[str]()
@@ -90,13 +98,15 @@ def run(args: argparse.Namespace) -> None:
             write_short_ids(name_file, batch.queries.plain.names())
         if form == "phylip-strict" and not name_files:
             _say_short_ids(batch.queries.plain.names())
+        results = _counted(watched(batch, blocks), counts)
         if form == "tsv":
-            table = DistanceTable(stream, batch.queries.plain.names(), batch.targets.plain.names())
-            for block, arrays in _counted(blocks, counts):
-                statuses = status_names(arrays["status"])
-                table.write(batch.pairs(block), arrays["distance"], arrays["standard_error"], statuses)
+            more = ["coverage"] * args.coverage
+            table = DistanceTable(stream, batch.queries.plain.names(), batch.targets.plain.names(), more)
+            for block, arrays in results:
+                columns = arrays["distance"], arrays["standard_error"], status_names(arrays["status"])
+                table.write(batch.pairs(block), *columns, *(arrays[name] for name in more))
         else:
-            DISTANCE_FORMATS[form].write(stream, gathered_distances(recipe, batch, _counted(blocks, counts)))
+            DISTANCE_FORMATS[form].write(stream, gathered_distances(recipe, batch, results))
     for status, meaning in (
         ("saturated", "saturated, and have the distance 10"),
         ("not_converged", "not converged"),

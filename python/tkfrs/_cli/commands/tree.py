@@ -1,33 +1,35 @@
 """Estimate a tree from unaligned sequences.
 
 Writes Newick, with branch lengths in substitutions per site. A few sequences are fitted by their joint
-likelihood, summed over all alignments; more are joined by their pairwise distances.
+likelihood, summed over all alignments. More are joined by their pairwise distances, as are sequences with
+missing ends or long gaps.
 """
 
 from __future__ import annotations
 
 import argparse
-import math
 from typing import NamedTuple
 
 from ..._data.alignment import Alignment
 from ..._data.alignment_formats import FORMATS
 from ..._data.tree import Tree, node_ids, relabeled, tree_from_preorder
 from ..._errors import InputError, LimitError
-from ..._estimation.distances import distances
-from ..._estimation.recipe import RECIPES, Recipe, recipe_label
+from ..._estimation.distances import distances_within
+from ..._estimation.recipe import RECIPES, Recipe, encode_for, recipe_label
 from ..._io.model_file import model_to_json
 from ..._io.output import open_output
 from ..._io.text import source_name
 from ..._models.evolution import Model, alphabet_of
 from ..._phylogeny.band import Approximate, BandOption, checked_band
 from ..._phylogeny.family import check_names, named_sequences, tree_model
-from ..._phylogeny.fitting import TreeFit, fitted_tree
+from ..._phylogeny.fitting import MisreadError, TreeFit, fitted_tree
 from ..._phylogeny.likelihood import tree_log_likelihood
 from ..._phylogeny.neighbors import neighbor_joining
 from ..._phylogeny.reconstruct import check_reconstructible, reconstruct
+from ..._phylogeny.suitability import pair_fits, warn_of_fault, with_long_gaps
 from ..._plots.canvas import file_axes, save
 from ..._plots.tree import plot_tree
+from ..._screening.checks import check_family
 from ..._sequences.alphabet import Alphabet
 from ..._sequences.encoding import Sequences
 from ..files import open_results
@@ -45,9 +47,8 @@ from ..options import add_output, add_threads, say
 from ..recipe_flags import recipe_from
 from ..tree_files import read_tree_file
 
-#: Left to choose, the command tries the joint likelihood on so many sequences of so many residues, and
-#: gives it up when a band is as much work as so many cells of a pair.
-_MOST_JOINT, _LONGEST_JOINT, _PATIENCE = 10, 5000, 5e10
+#: Left to choose, the command tries the joint likelihood on so many sequences of so many residues.
+_MOST_JOINT, _LONGEST_JOINT = 10, 5000
 _WARNINGS = {
     "saturated": "a branch is saturated, at the cap of 10",
     "not_converged": "the fit did not converge",
@@ -80,7 +81,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--method",
         choices=("auto", "joint", "nj"),
         default="auto",
-        help="joint likelihood, neighbour joining, or the first where it is feasible (default: auto)",
+        help="joint likelihood, neighbour joining, or the first where it is feasible and suits the data "
+        "(default: auto)",
     )
     add("--tree", metavar="NEWICK", help="fit branch lengths and rates on this topology")
     add(
@@ -182,6 +184,7 @@ def _evaluated(args: argparse.Namespace, given: Sequences, trees: list[Tree], mo
         tree_log_likelihood(tree, _named(given), model, band=args.band, threads=args.threads)
         for tree in trees
     ]
+    warn_of_fault(pair_fits(given, Recipe.named("tkf91", alphabet_of(model).name), args.threads))
     rows = (f"{row}\t{value}\t{getattr(value, 'error', 0.0):.2g}\n" for row, value in enumerate(values, 1))
     return _Outcome(trees[0], model, _shown(values[0]), "tree\tlog_likelihood\terror\n" + "".join(rows))
 
@@ -201,28 +204,31 @@ def _joint(args: argparse.Namespace, given: Sequences, tree: Tree | None, recipe
     except InputError as error:
         raise InputError(f"{error}. Neighbour joining (--method nj) takes any model") from None
     try:
-        return fitted_tree(given, tree, recipe, args.band, args.threads, _PATIENCE if chooses else math.inf)
+        return fitted_tree(given, tree, recipe, args.band, args.threads, insist=not chooses)
     except LimitError:
         if not chooses:
             raise
         return too_much
 
 
-def _joined(args: argparse.Namespace, given: Sequences, recipe: Recipe, reason: str) -> _Outcome:
-    announce(
-        args, alphabet_of(recipe.model), f"neighbour joining, {reason}; distances by {recipe_label(recipe)}"
-    )
-    found = distances(_named(given), recipe, threads=args.threads, progress=shows_progress(args))
-    for status in _WARNINGS:
-        if count := int((found.status == status).sum()) // 2:
-            say(f"warning: {count:,} of the distances are {status}; tkfrs distance shows which")
-    return _Outcome(neighbor_joining(found), recipe.model, "neighbour joining")
+def _joined(args: argparse.Namespace, given: Sequences, recipe: Recipe, reason: str, label: str) -> _Outcome:
+    announce(args, alphabet_of(recipe.model), f"neighbour joining, {reason}; distances by {label}")
+    found = distances_within(encode_for(recipe, given), recipe, args.threads, shows_progress(args))
+    if count := int((found.status == "not_converged").sum()) // 2:
+        say(f"warning: {count:,} of the distances are not_converged; tkfrs distance shows which")
+    return _Outcome(neighbor_joining(found, weighted=True), recipe.model, "neighbour joining")
 
 
 def _fitted(args: argparse.Namespace, given: Sequences, tree: Tree | None, alphabet: Alphabet) -> _Outcome:
     recipe = _recipe(args, alphabet, "tkf91")
-    if isinstance(fit := _joint(args, given, tree, recipe), str):
-        return _joined(args, given, _recipe(args, alphabet, "trained-1"), fit)
+    try:
+        fit = _joint(args, given, tree, recipe)
+    except MisreadError as fault:
+        reason, label = f"as the joint likelihood would misread {fault}", recipe_label(recipe)
+        return _joined(args, given, with_long_gaps(recipe), reason, f"{label}, with fragments and flanks")
+    if isinstance(fit, str):
+        recipe = _recipe(args, alphabet, "trained-1")
+        return _joined(args, given, recipe, fit, recipe_label(recipe))
     lead = f"; next topology {fit.alternatives[0].shortfall:.2f} lower" if fit.alternatives else ""
     summary = f"{_shown(fit.log_likelihood)}; deletion rate {fit.model.deletion_rate:.4g}{lead}"
     announce(args, alphabet_of(fit.model), f"joint likelihood, {recipe_label(recipe)}; {summary}")
@@ -243,11 +249,12 @@ def run(args: argparse.Namespace) -> None:
         # Trees come in substitutions per site.
         args.substitution_rate = 1.0
     model = model_from(args, alphabet)
-    given.encode(alphabet_of(model))
+    encoded = given.encode(alphabet_of(model))
     if args.reconstruction is not None:
         _check_reconstruction(args, given, first)
 
     with open_results(args, args.save_model) as (output, *model_files):
+        check_family(encoded, args.threads)
         tree, model, title, table = (
             _evaluated(args, given, trees, model) if args.evaluate else _fitted(args, given, first, alphabet)
         )
