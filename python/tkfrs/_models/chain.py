@@ -35,14 +35,13 @@ class Indels(NamedTuple):
         """The weights that the core takes, [..., 1 + classes, 3]. rust/core/src/tables.rs defines them."""
         link = self.link
         opens = self.weights * (1 - self.extensions)
-        matches, gaps = (link.lengthens * link.survives_alone)[..., None], link.births[..., None]
-        classes = np.stack(np.broadcast_arrays(self.extensions, opens * matches, opens * gaps), axis=-1)
-        shared = np.stack(
-            np.broadcast_arrays(link.replacement, self.flank_probability, self.flank_extension), axis=-1
-        )
-        return np.concatenate(
-            [np.broadcast_to(shared[..., None, :], classes[..., :1, :].shape), classes], axis=-2
-        )
+        matches = opens * (link.lengthens * link.survives_alone)[..., None]
+        chain = np.empty((*matches.shape[:-1], 1 + matches.shape[-1], 3))
+        for place, shared in enumerate((link.replacement, self.flank_probability, self.flank_extension)):
+            chain[..., 0, place] = shared
+        for place, own in enumerate((self.extensions, matches, opens * link.births[..., None])):
+            chain[..., 1:, place] = own
+        return chain
 
     def log_end(self) -> Floats:
         """ln (1 − κ)(1 − B), which every alignment has once."""

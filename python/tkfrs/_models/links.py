@@ -59,13 +59,13 @@ def links(insertion_rate: ArrayLike, deletion_rate: ArrayLike, t: ArrayLike = 1.
         deaths = np.minimum(deletion * np.asarray(t, dtype=float), 1e30)
     births, excess = lengthens * deaths, ends * deaths
     survives = np.exp(-deaths)
-    excess_remainder = exp_remainder(-excess)
+    excess_remainder, small_birth_remainder = exp_remainder(np.array([-excess, np.minimum(births, 1)]))
     # (1 − e^−x)/x at x = (μ − λ)t.
     damping = np.where(excess < 1, 1 - excess * excess_remainder, -np.expm1(-excess) / np.maximum(excess, 1))
     # e^−μt times the remainder at λt, which alone would overflow.
     birth_remainder = np.where(
         births < 1,
-        survives * exp_remainder(np.minimum(births, 1)),
+        survives * small_birth_remainder,
         (np.exp(-excess) - survives * (1 + births)) / np.maximum(births, 1) ** 2,
     )
     stops = 1 / (1 + births * damping)

@@ -64,18 +64,21 @@ class Spectrum:
         """Odds [..., x, y] after `distance` expected substitutions a site."""
         time = np.minimum(np.asarray(distance, dtype=float), 1e100)[..., None]
         linear = self.eigenvalues * time
-        exponent, curvature = linear, np.zeros_like(linear)
-        if gamma_shape is not None:
-            shape = np.asarray(gamma_shape, dtype=float)[..., None]
+        exponent, shape = (
+            linear,
+            None if gamma_shape is None else np.asarray(gamma_shape, dtype=float)[..., None],
+        )
+        if shape is not None:
             logarithm = np.log1p(-linear / shape)
             exponent = -shape * logarithm
-            curvature = shape * logarithm**2 * exp_remainder(np.minimum(logarithm, 1))
-        change = np.expm1(exponent)
-        base = self.initial
+        change, base = np.expm1(exponent), self.initial
         # At short times the first order is taken from the rates themselves: through the eigenvectors,
         # its rounding would swamp a pair of residues whose rate is 0.
-        short = (linear[..., :1] > -1e-3) & (curvature[..., :1] <= -1e-3 * linear[..., :1])
-        if short.any():
+        if (short := linear[..., :1] > -1e-3).any():
+            curvature = np.zeros_like(linear)
+            if shape is not None:
+                curvature = shape * logarithm**2 * exp_remainder(np.minimum(logarithm, 1))
+            short = short & (curvature[..., :1] <= -1e-3 * linear[..., :1])
             change = np.where(short, curvature + exponent**2 * exp_remainder(exponent), change)
             base = base + self.slope * (time * short)[..., None]
         odds: Floats = base + (self.vectors * change[..., None, :]) @ np.swapaxes(self.vectors, -1, -2)

@@ -48,11 +48,11 @@ fn within(pair: Pair, band: &Band, cutoff: f64, least: f64) -> Result<Option<Pos
     let (mut row_starts, mut columns, mut matches) = (vec![0], Vec::new(), Vec::new());
     let [mut deleted, mut inserted] = [pair.a, pair.b].map(|codes| vec![1.0_f64; codes.len()]);
     for (i, deleted) in deleted.iter_mut().enumerate() {
-        for (j, probability) in found.row(i) {
+        found.partners(i, |j, probability| {
             columns.push(j as u32);
             matches.push(probability.min(1.0));
             (*deleted, inserted[j]) = (*deleted - probability, inserted[j] - probability);
-        }
+        });
         row_starts.push(matches.len());
     }
     deleted.iter_mut().chain(&mut inserted).for_each(|alone| *alone = alone.max(0.0));

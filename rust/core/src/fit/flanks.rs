@@ -43,13 +43,17 @@ impl<V: Vector> FlankRuns<V> {
     /// For places 0 to `length`. A flank's weight is `empty`, or `one` and `step` for each further residue.
     #[inline(always)]
     pub fn new([empty, one, step]: [V; 3], length: usize, size: usize) -> Self {
-        let (mut powers, mut first) = (vec![step.splat(1.0)], vec![empty]);
+        let [mut powers, mut first] = [(); 2].map(|()| Vec::with_capacity(size + 1));
+        powers.push(step.splat(1.0));
+        first.push(empty);
         for extra in 0..size {
             first.push(powers[extra] * one);
             powers.push(powers[extra] * step);
         }
         let unit = WideVector { mantissa: powers[0], exponent: step.splat(0.0) };
-        let (mut starts, mut ends) = (vec![unit], vec![unit]);
+        let [mut starts, mut ends] = [(); 2].map(|()| Vec::with_capacity(length / size + 1));
+        starts.push(unit);
+        ends.push(unit);
         for run in 0..length / size {
             let by = if run == 0 { [first[size], first[length % size + 1]] } else { [powers[size]; 2] };
             starts.push(WideVector::new(starts[run].mantissa * by[0], starts[run].exponent));

@@ -93,8 +93,8 @@ struct Sweep<'a, V, R> {
     anchor: V,
     height: usize,
     width: usize,
-    row_flanks: FlankRuns<V>,
-    column_flanks: FlankRuns<V>,
+    /// For rows and for columns. TKF91's recursion has none.
+    flanks: Option<[FlankRuns<V>; 2]>,
 }
 
 impl Pass<'_> {
@@ -161,21 +161,13 @@ impl Pass<'_> {
         let total = zero.compiled(
             #[inline(always)]
             || {
-                let row_flanks = FlankRuns::new(flank, if R::FLANKED { a.len() } else { 0 }, height);
-                let column_flanks = FlankRuns::new(flank, if R::FLANKED { b.len() } else { 0 }, width);
+                let flanks = if R::FLANKED {
+                    Some([FlankRuns::new(flank, a.len(), height), FlankRuns::new(flank, b.len(), width)])
+                } else {
+                    None
+                };
                 let anchor = zero.splat(anchor);
-                Sweep {
-                    pass: self,
-                    zero,
-                    recursion,
-                    weights,
-                    anchor,
-                    height,
-                    width,
-                    row_flanks,
-                    column_flanks,
-                }
-                .total(kept)
+                Sweep { pass: self, zero, recursion, weights, anchor, height, width, flanks }.total(kept)
             },
         )?;
         Ok((0..self.lanes.len()).map(|lane| total.lane(lane)).collect())
@@ -204,11 +196,20 @@ impl<V: Vector, R: Recursion<V>> Sweep<'_, V, R> {
         band.low()[if R::FLANKED { i } else { i.saturating_sub(1) }] as usize..band.high()[i] as usize + 1
     }
 
+    /// The weights of starting and of ending in `run` of the rows (`side` 0) or of the columns.
+    #[inline(always)]
+    fn flanks(&self, side: usize, run: usize) -> [(WideVector<V>, &[V]); 2] {
+        match &self.flanks {
+            Some(flanks) if R::FLANKED => [flanks[side].start(run), flanks[side].end(run)],
+            _ => [(WideVector { mantissa: self.zero, exponent: self.zero }, &[]); 2],
+        }
+    }
+
     /// Block `number` before any path has reached it, in the memory of a `spare` one.
     #[inline(always)]
     fn fresh(&self, number: usize, spare: Option<Block<V, R::Down>>) -> Block<V, R::Down> {
-        let (b, left, run) = (self.pass.pair.b, number * self.width, if R::FLANKED { number } else { 0 });
-        let (starts, ends) = (self.column_flanks.start(run).1, self.column_flanks.end(run).1);
+        let (b, left, [(_, starts), (_, ends)]) =
+            (self.pass.pair.b, number * self.width, self.flanks(1, number));
         let (mut columns, width) =
             (spare.map_or_else(Vec::new, |block| block.columns), self.width.min(b.len() + 1 - left));
         columns.clear();
@@ -216,12 +217,9 @@ impl<V: Vector, R: Recursion<V>> Sweep<'_, V, R> {
         for place in 0..width {
             let weights =
                 usize::from(b.get((left + place).wrapping_sub(1)).copied().unwrap_or(0)) * R::CLASSES;
-            columns.push(Column {
-                down: R::Down::filled(self.zero),
-                start: starts[place],
-                end: ends[width - 1 - place],
-                weights,
-            });
+            let [start, end] =
+                if R::FLANKED { [starts[place], ends[width - 1 - place]] } else { [self.zero; 2] };
+            columns.push(Column { down: R::Down::filled(self.zero), start, end, weights });
         }
         Block { columns, scale: self.zero.splat(Wide::ZERO.exponent) }
     }
@@ -285,11 +283,8 @@ impl<V: Vector, R: Recursion<V>> Sweep<'_, V, R> {
         let right = left + block.columns.len();
         let inside = |column: usize| column.max(left).min(right) - left;
         let own = |i: usize| inside(self.columns(i).start)..inside(self.columns(i).end);
-        let (run, column_run) = if R::FLANKED { (run, number) } else { (0, 0) };
-        let ((row_start, row_starts), (column_start, _)) =
-            (self.row_flanks.start(run), self.column_flanks.start(column_run));
-        let ((row_end, row_ends), (column_end, _)) =
-            (self.row_flanks.end(run), self.column_flanks.end(column_run));
+        let [(row_start, row_starts), (row_end, row_ends)] = self.flanks(0, run);
+        let [(column_start, _), (column_end, _)] = self.flanks(1, number);
 
         // Each of these is a lower bound: what enters the first row from the left and from above, and a start.
         let (entered, held) = (rows.clone().find(|&i| own(i).end > 0).unwrap_or(rows.start), own(rows.start));

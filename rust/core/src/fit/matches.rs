@@ -3,6 +3,8 @@
 //! The model reads the same backwards, so the Backward algorithm is the Forward algorithm on the reversed
 //! sequences. Each pass keeps, for each cell and class, the weight of the paths that may go on with a match.
 
+use std::ops::Range;
+
 use super::lanes::{Lane, Pass};
 use crate::Pair;
 use crate::band::Band;
@@ -68,8 +70,8 @@ pub struct Matches<'a> {
     weights: Vec<f64>,
     shift: i64,
     cutoff: f64,
-    /// Two kept weights with a smaller sum cannot reach the cut-off.
-    least: i64,
+    /// By class: two kept weights with a smaller sum cannot reach the cut-off.
+    least: [i64; MOST_CLASSES],
     /// The logarithm of the summed weight in the band.
     pub log_total: f64,
 }
@@ -104,44 +106,79 @@ impl<'a> Matches<'a> {
                 weights[class] = odds * open / total.mantissa;
             }
         }
-        let heaviest = weights.iter().copied().fold(1.0, f64::max) * classes as f64;
-        let (shift, least) =
-            (-(total.exponent as i64) << POINT, ((cutoff / heaviest).log2() as i64 - 2) << POINT);
+        let shift = -(total.exponent as i64) << POINT;
+        let least = std::array::from_fn(|class| {
+            let heaviest = weights.iter().skip(class).step_by(classes).copied().fold(1e-100, f64::max);
+            // As a logarithm, a kept weight is up to 0.09 too low.
+            ((((cutoff / heaviest / classes as f64).log2() - 0.2) * (1_i64 << POINT) as f64) as i64)
+                .wrapping_sub(shift)
+        });
         let log_total = total.ln() + (a.len() + b.len()) as f64 * transitions.unit.ln();
         Ok(Some(Self { pair, band, before, after, weights, shift, cutoff, least, log_total }))
     }
 
-    /// The partners of residue `i` of a, in order, each with its probability.
-    pub fn row(&self, i: usize) -> impl DoubleEndedIterator<Item = (usize, f64)> {
-        let Self { pair: Pair { tables, a, b, .. }, band, shift, least, cutoff, .. } = *self;
+    /// The kept weights on either side of each match of residue `i`, and its first partner. Those after the
+    /// matches run backwards.
+    #[inline(always)]
+    fn sides<const K: usize>(&self, i: usize) -> (usize, &[[i64; K]], &[[i64; K]]) {
         // The match of residues i and j leads from cell (i, j) to cell (i + 1, j + 1).
-        let (low, high, classes) = (band.low()[i] as usize, band.high()[i + 1] as usize, self.before.classes);
-        let mut columns =
-            low.max((band.low()[i + 1] as usize).saturating_sub(1))..high.min(band.high()[i] as usize + 1);
-        let (before, after) = (self.before.row(i), self.after.row(a.len() - 1 - i));
-        let both = move |j: usize, class: usize| {
-            (before[(j - low) * classes + class], after[(high - 1 - j) * classes + class])
+        let ([low, next_low], [high, next_high]) = (
+            [i, i + 1].map(|i| self.band.low()[i] as usize),
+            [i, i + 1].map(|i| self.band.high()[i] as usize),
+        );
+        let first = low.max(next_low.saturating_sub(1));
+        let end = next_high.min(high + 1).max(first);
+        let (before, after) =
+            (self.before.row(i).as_chunks().0, self.after.row(self.pair.a.len() - 1 - i).as_chunks().0);
+        (first, &before[first - low..end - low], &after[next_high - end..next_high - first])
+    }
+
+    #[inline(always)]
+    fn counts(&self, class: usize, before: i64, after: i64) -> bool {
+        before.wrapping_add(after).wrapping_sub(self.least[class]) > 0
+    }
+
+    fn span_with<const K: usize>(&self, i: usize) -> Range<usize> {
+        let (first, before, after) = self.sides::<K>(i);
+        let cells = || before.iter().zip(after.iter().rev());
+        let counts = |(before, after): (&[i64; K], &[i64; K])| {
+            (0..K).fold(false, |any, class| any | self.counts(class, before[class], after[class]))
         };
-        let counts =
-            move |(before, after): (i64, i64)| before.wrapping_add(after).wrapping_add(shift) > least;
-        // Most cells lie beyond either end of those that count, and are passed over quickly.
-        let may_count = |j: &usize| match classes {
-            1 => counts(both(*j, 0)),
-            2 => counts(both(*j, 0)) | counts(both(*j, 1)),
-            _ => true,
-        };
-        let first = columns.find(may_count);
-        let weights = &self.weights[usize::from(a[i]) * tables.letters * classes..];
-        first.map_or(0..0, |first| first..columns.rfind(may_count).unwrap_or(first) + 1).filter_map(
-            move |j| {
-                let mut probability = 0.0;
-                for (class, weight) in weights[usize::from(b[j]) * classes..][..classes].iter().enumerate() {
-                    let (before, after) = both(j, class);
-                    probability +=
-                        if counts((before, after)) { product(before, after, shift) * weight } else { 0.0 };
-                }
-                (probability > cutoff).then_some((j, probability))
-            },
-        )
+        let ends = cells().position(counts).and_then(|start| Some((start, cells().rposition(counts)?)));
+        ends.map_or(first..first, |(start, last)| first + start..first + last + 1)
+    }
+
+    /// A range of b that holds all partners of residue `i` of a, and few other residues.
+    pub fn span(&self, i: usize) -> Range<usize> {
+        match self.before.classes {
+            1 => self.span_with::<1>(i),
+            2 => self.span_with::<2>(i),
+            _ => self.span_with::<MOST_CLASSES>(i),
+        }
+    }
+
+    fn partners_with<const K: usize>(&self, i: usize, mut each: impl FnMut(usize, f64)) {
+        let ((first, before, after), Pair { tables, a, b, .. }) = (self.sides::<K>(i), self.pair);
+        let weights = &self.weights.as_chunks::<K>().0[usize::from(a[i]) * tables.letters..];
+        for j in self.span_with::<K>(i) {
+            let (before, after, weights) =
+                (before[j - first], after[after.len() - 1 - (j - first)], weights[usize::from(b[j])]);
+            let mut probability = 0.0;
+            for class in (0..K).filter(|&class| self.counts(class, before[class], after[class])) {
+                probability += product(before[class], after[class], self.shift) * weights[class];
+            }
+            if probability > self.cutoff {
+                each(j, probability);
+            }
+        }
+    }
+
+    /// Calls `each` with the partners of residue `i` of a, in order, and their probabilities.
+    pub fn partners(&self, i: usize, each: impl FnMut(usize, f64)) {
+        match self.before.classes {
+            1 => self.partners_with::<1>(i, each),
+            2 => self.partners_with::<2>(i, each),
+            _ => self.partners_with::<MOST_CLASSES>(i, each),
+        }
     }
 }

@@ -11,8 +11,8 @@ use crate::seeds::Corridor;
 
 /// A survey keeps the cells that have more than 2 to the minus this of the paths.
 const SURVEY_BITS: f64 = 24.0;
-/// A band is cut down to the matches that are more probable than this.
-const LEAST_PROBABILITY: f64 = 3e-8;
+/// A band is cut down to the matches that may be more probable than this.
+const LEAST_PROBABILITY: f64 = 2e-7;
 /// Under a smaller weight, chance matches all over the matrix are as probable as that.
 const CLEAR_LOG_WEIGHT: f64 = 8.0;
 
@@ -32,12 +32,9 @@ fn narrowed(pair: Pair, band: Band) -> Result<Band> {
     let matches = if wanted { Matches::new(pair, &band, LEAST_PROBABILITY)? } else { None };
     let Some(matches) = matches else { return Ok(band) };
     let mut hull = Hull::new(n, m);
-    for i in 0..n {
-        let mut row = matches.row(i);
-        for (j, _) in [row.next(), row.next_back()].into_iter().flatten() {
-            hull.add(i + 1, j);
-            hull.add(i, j + 1);
-        }
+    for (i, span) in (0..n).map(|i| (i, matches.span(i))).filter(|(_, span)| !span.is_empty()) {
+        hull.add(i + 1, span.start);
+        hull.add(i, span.end);
     }
     Ok(hull.finish())
 }
