@@ -72,7 +72,7 @@ pub struct PairModel {
 }
 
 impl PairModel {
-    /// Runs `work`, which costs as much as `passes` passes over the lattice at most.
+    /// Runs `work`, which costs as much as `passes` passes over the matrix at most.
     fn run<T: Send>(
         &self,
         py: Python<'_>,

@@ -44,7 +44,7 @@ impl TreeTables<'_> {
     }
 }
 
-/// For one pair of leaves: w for each pair of codes, its staircase, and the multiple of its costs.
+/// For one pair of leaves: w for each pair of codes, its pairwise band, and the multiple of its costs.
 #[derive(FromPyObject)]
 struct PairTables<'py>(Floats<'py>, Integers<'py>, Integers<'py>, f64);
 

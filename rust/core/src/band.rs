@@ -1,8 +1,8 @@
-//! Regions of the lattice.
+//! Bands of the dynamic programming matrix.
 
 use std::ops::{Range, RangeInclusive};
 
-/// A staircase of cells from (0, 0) to (n, m): row i holds columns `low[i]..=high[i]`.
+/// A connected set of cells from (0, 0) to (n, m): row i holds columns `low[i]..=high[i]`.
 ///
 /// Both bounds never fall, and each row shares a column with the next.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -31,7 +31,7 @@ impl Hull {
         self.high[i] = self.high[i].max(j);
     }
 
-    /// The smallest staircase around the cells. It bridges any break by going down and then right.
+    /// The smallest band around the cells. It bridges any break by going down and then right.
     pub fn finish(self) -> Band {
         let Self { mut low, mut high, m } = self;
         let n = low.len() - 1;

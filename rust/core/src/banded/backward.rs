@@ -58,9 +58,9 @@ pub fn accumulate<V: Doubles>(sums: &mut [f64], vector: V) {
     (vector.load(sums) + vector).store(sums);
 }
 
-/// Runs the backward pass over a lattice of sums.
-pub fn observe(lattice: &mut ForwardMatrix, observer: &mut impl Observer) -> Result<FlankLengths> {
-    lattice.pair.backend.run(Backward(lattice, observer))
+/// Runs the backward pass over a matrix of sums.
+pub fn observe(matrix: &mut ForwardMatrix, observer: &mut impl Observer) -> Result<FlankLengths> {
+    matrix.pair.backend.run(Backward(matrix, observer))
 }
 
 struct Backward<'a, 'b, O>(&'b mut ForwardMatrix<'a>, &'b mut O);
@@ -75,36 +75,36 @@ impl<O: Observer> Task for Backward<'_, '_, O> {
 
 #[inline(always)]
 fn backward<V: Doubles>(
-    lattice: &mut ForwardMatrix,
+    matrix: &mut ForwardMatrix,
     observer: &mut impl Observer,
     zero: V,
     classes: usize,
 ) -> Result<FlankLengths> {
-    let (tables, n, m) = (lattice.pair.tables, lattice.pair.a.len(), lattice.pair.b.len());
+    let (tables, n, m) = (matrix.pair.tables, matrix.pair.a.len(), matrix.pair.b.len());
     let factors = Inputs::factors(zero, tables, false);
     let (factors, replacement) = (&factors[..classes], zero.splat(tables.replacement));
     let (flanked, bias, twice_bias) = (tables.flanks.is_some(), zero.splat(BIAS), zero.splat(2.0 * BIAS));
     let (whole, whole_exponent) =
-        (zero.splat(1.0 / lattice.total.mantissa), zero.splat(lattice.total.exponent + BIAS));
+        (zero.splat(1.0 / matrix.total.mantissa), zero.splat(matrix.total.exponent + BIAS));
     // Smaller shares would turn subnormal, which is slow.
     let negligible = zero.splat(1e-200);
 
     // Plane 0 is minus the scale, biased. Then come the derivatives by the inputs of each class's states.
     let planes = 1 + 3 * classes;
-    let widest = (0..lattice.diagonals()).map(|diagonal| lattice.rows(diagonal).len()).max().unwrap_or(0);
+    let widest = (0..matrix.diagonals()).map(|diagonal| matrix.rows(diagonal).len()).max().unwrap_or(0);
     let empty =
         (Layout::new(&(n + 1..n + 1), V::LANES), vec![0.0; Layout::new(&(0..widest), V::LANES).size(planes)]);
     let [mut here, mut next, mut after] = [empty.clone(), empty.clone(), empty];
     let [mut starts_a, mut ends_a, mut starts_b, mut ends_b] =
         [n, n, m, m].map(|length| vec![0.0; length + V::LANES]);
 
-    for diagonal in (0..lattice.diagonals()).rev() {
-        lattice.load(diagonal)?;
-        lattice.expect_backward(diagonal);
-        let (inputs, (layout, values)) = (&lattice.inputs, lattice.diagonal(diagonal));
+    for diagonal in (0..matrix.diagonals()).rev() {
+        matrix.load(diagonal)?;
+        matrix.expect_backward(diagonal);
+        let (inputs, (layout, values)) = (&matrix.inputs, matrix.diagonal(diagonal));
         here.0 = layout;
         layout.clear_guards(zero, &mut here.1, planes);
-        for i in lattice.rows(diagonal).step_by(V::LANES) {
+        for i in matrix.rows(diagonal).step_by(V::LANES) {
             let place = Place { diagonal, i, from_right: inputs.column_place(diagonal, i) };
             let own = Neighbour::new(zero, values, layout, i, STATES + 3 * classes);
             let total = own.get(TOTAL);

@@ -136,22 +136,22 @@ impl<'a> ForwardMatrix<'a> {
             buffer = vec![0.0; block];
         }
         let (total, checkpoints) = (Wide::ZERO, Vec::new());
-        let mut lattice =
+        let mut matrix =
             Self { pair, inputs, total, best, lanes, rows, offsets, checkpoints, loaded: 0..0, buffer };
-        let mut before = vec![0.0; lattice.offsets[2]];
-        while lattice.loaded.end < count {
-            let (start, offsets) = (lattice.loaded.end, &lattice.offsets);
+        let mut before = vec![0.0; matrix.offsets[2]];
+        while matrix.loaded.end < count {
+            let (start, offsets) = (matrix.loaded.end, &matrix.offsets);
             let end = offsets.partition_point(|&offset| offset <= offsets[start] + block) - 3;
-            lattice.buffer[..before.len()].copy_from_slice(&before);
+            matrix.buffer[..before.len()].copy_from_slice(&before);
             let last_two = offsets[end] - offsets[start]..offsets[end + 2] - offsets[start];
-            let ended = lattice.fill(start..end)?;
-            lattice.total = lattice.total.combine(ended, best);
-            let checkpoint = std::mem::replace(&mut before, lattice.buffer[last_two].to_vec());
+            let ended = matrix.fill(start..end)?;
+            matrix.total = matrix.total.combine(ended, best);
+            let checkpoint = std::mem::replace(&mut before, matrix.buffer[last_two].to_vec());
             if keep {
-                lattice.checkpoints.push((start, checkpoint));
+                matrix.checkpoints.push((start, checkpoint));
             }
         }
-        Ok(lattice)
+        Ok(matrix)
     }
 
     /// Computes `diagonals` into the buffer, and returns the weight of the paths that end on them.
@@ -243,8 +243,8 @@ impl<'a, V: Doubles> Neighbour<'a, V> {
 }
 
 #[inline(always)]
-fn fill<V: Doubles, C: Combine>(lattice: &mut ForwardMatrix, zero: V, classes: usize) -> Result<Wide> {
-    let ForwardMatrix { pair, inputs, rows, offsets, loaded, buffer, .. } = lattice;
+fn fill<V: Doubles, C: Combine>(matrix: &mut ForwardMatrix, zero: V, classes: usize) -> Result<Wide> {
+    let ForwardMatrix { pair, inputs, rows, offsets, loaded, buffer, .. } = matrix;
     let planes = STATES + 3 * classes;
     let factors = Inputs::factors(zero, pair.tables, C::BEST);
     let (factors, replacement) = (&factors[..classes], zero.splat(pair.tables.replacement));

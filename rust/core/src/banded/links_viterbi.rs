@@ -8,8 +8,9 @@ use std::ops::Range;
 
 use crate::Pair;
 use crate::control::Result;
+use crate::forward::transitions::Transitions;
 use crate::path::{Move, TIE};
-use crate::tables::{Class, MOST_LETTERS};
+use crate::tables::MOST_LETTERS;
 use crate::wide::{Wide, exp2};
 
 /// There are no checkpoints, so larger bands go to the general matrix too.
@@ -54,9 +55,10 @@ impl<'a> LinksViterbi<'a> {
         mut steer: impl FnMut(Row) -> Option<Range<usize>>,
     ) -> Result<Option<Self>> {
         let Pair { tables, a, b, control, .. } = pair;
-        let Class { open_match, open_gap, .. } = tables.classes[0];
-        let unit = open_match / (open_gap * open_gap);
-        let light = tables.odds.iter().all(|odds| odds * unit < exp2(HEAVIEST));
+        let Some(transitions) = Transitions::new(&tables.classes, tables.replacement, true) else {
+            return Ok(None);
+        };
+        let light = tables.odds.iter().all(|&odds| transitions.match_weight(odds) < exp2(HEAVIEST));
         let fits = |size: usize| {
             size <= MOST_VALUES && control.afford(16.0 * (size + 2 * a.len() + b.len()) as f64).is_ok()
         };
@@ -66,7 +68,7 @@ impl<'a> LinksViterbi<'a> {
         control.check()?;
         let mut weights = vec![[0.0; MOST_LETTERS]; tables.letters];
         for (weights, odds) in weights.iter_mut().zip(tables.odds.chunks(tables.letters)) {
-            weights.iter_mut().zip(odds).for_each(|(weight, odds)| *weight = odds * unit);
+            weights.iter_mut().zip(odds).for_each(|(weight, &odds)| *weight = transitions.match_weight(odds));
         }
         // Unlike `f64::max`, this is one instruction.
         let plus = |left: f64, right: f64| if left > right { left } else { right };

@@ -1,8 +1,8 @@
 //! Finding the band that holds a pair's alignments.
 //!
-//! Two dense passes, one over the reversed sequences, give the weight before and after each cell of
+//! Two Forward passes in linear memory, one over the reversed sequences, give the weight before and after each cell of
 //! every few rows. Their product bounds the share of the paths through that cell. Paths only go down and
-//! right, so the cells that matter on two such rows fence in all rows between them.
+//! right, so the cells that matter on two such rows bound the band on all rows between them.
 
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
@@ -18,7 +18,7 @@ use crate::wide::Wide;
 /// Cells with a share under 2 to the minus this are left out of posteriors.
 pub const POSTERIOR_BITS: f64 = 44.0;
 
-/// The result of the dense pass over the reversed sequences.
+/// The result of the pass over the reversed sequences.
 pub struct Ahead<'a> {
     pub(super) pair: Pair<'a>,
     pub(super) plan: Plan<'a>,
@@ -29,7 +29,7 @@ pub struct Ahead<'a> {
     pub(super) exponents: Vec<AtomicI32>,
 }
 
-/// The result of both dense passes, whose exponents are summed.
+/// The result of both passes, whose exponents are summed.
 pub struct Survey<'a>(Ahead<'a>);
 
 impl<'a> Ahead<'a> {
@@ -46,7 +46,7 @@ impl<'a> Ahead<'a> {
         let height = safe.lowered(if best { n } else { n / 2 }, backend.lanes::<f64>()).height;
         let tiling = Tiling { height, ..safe };
 
-        // Close rows take memory here, and far ones in the lattice. Refuse now what would not fit later.
+        // Close rows take memory here, and far ones in the banded matrix. Refuse now what would not fit later.
         let cells = n as f64 * m as f64;
         let bytes_a_row = 16.0 * (STATES + 3 * tables.classes.len()) as f64 * ((n + m) as f64).sqrt();
         let spacing =
@@ -164,10 +164,10 @@ pub fn covering_surveyed<'a>(
         let band = located(pair, survey.as_ref().filter(|_| attempt < 2), bits);
         // Without flanks the band is no guess, so the survey's memory can go.
         survey = survey.filter(|_| pair.tables.flanks.is_some());
-        let lattice = ForwardMatrix::new(pair, &band, best)?;
-        let found = lattice.total.ln();
+        let matrix = ForwardMatrix::new(pair, &band, best)?;
+        let found = matrix.total.ln();
         if band.is_whole() || wanted.is_none_or(|wanted| wanted - found <= rounding(pair, found)) {
-            return if found.is_finite() { Ok((lattice, band)) } else { Err(Error::Impossible) };
+            return if found.is_finite() { Ok((matrix, band)) } else { Err(Error::Impossible) };
         }
         bits = 4.0 * bits + 100.0;
     }

@@ -1,7 +1,8 @@
-//! Where the best paths of TKF91 run, from part of one dense pass.
+//! The band that holds the Viterbi paths of TKF91, from part of one pass over the reversed sequences.
 //!
-//! Gaps weigh 1 in the dense units, so a path weighs at most what its pairs could. That bounds how far a best
-//! path may stray, both from the matrix's diagonal and from where it was on the last kept row.
+//! In the recursion's units a gap has weight 1, so a path's weight is at most the product of the best match
+//! weights of its residues. That bounds how far a best path may stray, both from the matrix's diagonal and
+//! from where it was on the last kept row.
 
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 

@@ -1,4 +1,4 @@
-//! Regions of the lattice that hold a given share of the posterior.
+//! Regions of the matrix that hold a given share of the posterior.
 
 use super::posterior::{Spot, Spots, covered};
 use crate::Pair;
@@ -24,16 +24,16 @@ impl Observer for Visits {
 fn visited(pair: Pair, cutoff: f64) -> Result<(Vec<Spot>, Wide)> {
     let (n, m) = (pair.a.len() as u32, pair.b.len() as u32);
     let mut visits = Visits(Spots::new(pair, cutoff)?);
-    let (mut lattice, _) = covering(pair, false, POSTERIOR_BITS)?;
-    let flanks = backward::observe(&mut lattice, &mut visits)?;
+    let (mut matrix, _) = covering(pair, false, POSTERIOR_BITS)?;
+    let flanks = backward::observe(&mut matrix, &mut visits)?;
     let mut cells = visits.0.cells;
-    // The left flank of a runs down column 0, and the right flank of b along row n. A staircase that
+    // The left flank of a runs down column 0, and the right flank of b along row n. A band that
     // holds these and the ends of the core holds the other two flanks as well.
     cells.extend((1..).zip(covered(&flanks.lengths[0])).map(|(i, share)| (i, 0, share)));
     cells.extend((1..=m).zip(covered(&flanks.lengths[3])).map(|(length, share)| (n, m - length, share)));
     cells.retain(|cell| cell.2 > cutoff);
     cells.sort_by(|left, right| right.2.total_cmp(&left.2));
-    Ok((cells, lattice.total))
+    Ok((cells, matrix.total))
 }
 
 fn hull(pair: Pair, cells: &[Spot]) -> Band {
@@ -44,14 +44,14 @@ fn hull(pair: Pair, cells: &[Spot]) -> Band {
     hull.finish()
 }
 
-/// The smallest staircase around the cells that alignments visit with a probability above `threshold`.
+/// The smallest band around the cells that alignments visit with a probability above `threshold`.
 pub fn visited_region(pair: Pair, threshold: f64) -> Result<Band> {
     Ok(hull(pair, &visited(pair, threshold)?.0))
 }
 
 /// A region that holds at least `level` of the posterior, and the share that it does hold.
 ///
-/// It is the staircase around the fewest most-visited cells that reach the level.
+/// It is the band around the fewest most-visited cells that reach the level.
 pub fn credible_region(pair: Pair, level: f64) -> Result<(Band, f64)> {
     let (n, m) = (pair.a.len(), pair.b.len());
     let (cells, total) = visited(pair, (1.0 - level) * 1e-3 / (n + m + 1) as f64)?;

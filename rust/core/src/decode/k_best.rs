@@ -19,14 +19,14 @@ fn last_cell(pair: Pair) -> Position {
 
 /// How many alignments tie for best.
 pub fn count_best(pair: Pair) -> Result<BigUint> {
-    let (mut lattice, _) = covering(pair, true, 1.0)?;
+    let (mut matrix, _) = covering(pair, true, 1.0)?;
     // The best ways to finish from each position, on this diagonal and the two before it.
     let mut ahead = [HashMap::from([(last_cell(pair), BigUint::from(1_u8))]), HashMap::new(), HashMap::new()];
     let (mut choices, mut count) = (Vec::new(), BigUint::ZERO);
-    for diagonal in (0..lattice.diagonals()).rev() {
-        lattice.load(diagonal)?;
+    for diagonal in (0..matrix.diagonals()).rev() {
+        matrix.load(diagonal)?;
         for (position, ways) in std::mem::take(&mut ahead[0]) {
-            position.choices(&lattice, &mut choices);
+            position.choices(&matrix, &mut choices);
             let least = heaviest(&choices) * (1.0 - TIE);
             for &(state, _) in choices.iter().filter(|choice| choice.1 >= least) {
                 match state.map(|state| position.before(state)) {
@@ -57,8 +57,8 @@ pub fn most_probable(pair: Pair, count: usize) -> Result<Vec<Vec<Move>>> {
     pair.control.afford((count as f64).min(3_f64.powf(columns)) * (400.0 + 16.0 * columns))?;
     let mut bits = 16.0;
     loop {
-        let (mut lattice, band) = covering(pair, true, bits)?;
-        let (alignments, worst) = search(&mut lattice, count)?;
+        let (mut matrix, band) = covering(pair, true, bits)?;
+        let (alignments, worst) = search(&mut matrix, count)?;
         // The band holds every alignment whose loss is within `bits`.
         if band.is_whole() || (alignments.len() == count && worst <= bits * LN_2) {
             return Ok(alignments);
@@ -69,18 +69,18 @@ pub fn most_probable(pair: Pair, count: usize) -> Result<Vec<Vec<Move>>> {
 
 /// Keeps the `count` best suffixes from the end to the start. Each one's best completion is known
 /// exactly, so a suffix that drops out could never have come back.
-fn search(lattice: &mut ForwardMatrix, count: usize) -> Result<(Vec<Vec<Move>>, f64)> {
+fn search(matrix: &mut ForwardMatrix, count: usize) -> Result<(Vec<Vec<Move>>, f64)> {
     let mut links = vec![(Move::Match, 0)];
-    let mut suffixes = vec![Suffix { position: last_cell(lattice.pair), loss: 0.0, link: 0 }];
+    let mut suffixes = vec![Suffix { position: last_cell(matrix.pair), loss: 0.0, link: 0 }];
     let (mut choices, mut longer) = (Vec::new(), Vec::new());
-    for diagonal in (1..lattice.diagonals()).rev() {
-        lattice.load(diagonal)?;
+    for diagonal in (1..matrix.diagonals()).rev() {
+        matrix.load(diagonal)?;
         for suffix in suffixes.drain(..) {
             if suffix.position.diagonal() != diagonal {
                 longer.push((suffix, None));
                 continue;
             }
-            suffix.position.choices(lattice, &mut choices);
+            suffix.position.choices(matrix, &mut choices);
             let most = heaviest(&choices);
             for (state, weight) in choices.iter().filter_map(|&(state, weight)| Some((state?, weight))) {
                 let loss =

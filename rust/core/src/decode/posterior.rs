@@ -103,12 +103,12 @@ impl Posterior {
     /// The same, for a caller that has made the survey.
     pub(crate) fn surveyed(pair: Pair, survey: Option<Survey>, cutoff: f64) -> Result<Self> {
         let (n, m, matches) = (pair.a.len(), pair.b.len(), Spots::new(pair, cutoff)?);
-        let (mut lattice, _) = covering_surveyed(pair, survey, false, POSTERIOR_BITS)?;
+        let (mut matrix, _) = covering_surveyed(pair, survey, false, POSTERIOR_BITS)?;
         let mut sums =
             Sums { matches, deleted: vec![0.0; n + MOST_LANES], inserted: vec![0.0; m + MOST_LANES] };
-        let flanks = backward::observe(&mut lattice, &mut sums)?;
-        let log_total = lattice.total.ln();
-        drop(lattice);
+        let flanks = backward::observe(&mut matrix, &mut sums)?;
+        let log_total = matrix.total.ln();
+        drop(matrix);
 
         let mut deleted = sums.deleted[1..=n].to_vec();
         let mut inserted: Vec<f64> = sums.inserted[..m].iter().rev().copied().collect();

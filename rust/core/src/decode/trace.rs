@@ -32,9 +32,9 @@ impl Position {
 
     /// Replaces `choices` by the ways to have come here, with their weights: matches, deletions,
     /// insertions, and last the start. The position's diagonal must be loaded.
-    pub(crate) fn choices(self, lattice: &ForwardMatrix, choices: &mut Vec<(Option<State>, f64)>) {
-        let tables = lattice.pair.tables;
-        let (scale, plane) = lattice.cell(self.i, self.j).expect("weight comes only from cells of the band");
+    pub(crate) fn choices(self, matrix: &ForwardMatrix, choices: &mut Vec<(Option<State>, f64)>) {
+        let tables = matrix.pair.tables;
+        let (scale, plane) = matrix.cell(self.i, self.j).expect("weight comes only from cells of the band");
         let onward = |state| self.next.map_or(1.0, |next| next.entered_from(state, tables).iter().sum());
         choices.clear();
         for kind in Move::ALL {
@@ -43,7 +43,7 @@ impl Position {
                 choices.push((state, plane(STATES + 3 * class + kind as usize) * onward(state)));
             }
         }
-        let [start, _] = lattice.inputs.flanks_at(lattice.pair.a.len(), self.i, self.j);
+        let [start, _] = matrix.inputs.flanks_at(matrix.pair.a.len(), self.i, self.j);
         choices.push((None, start.in_scale(scale) * onward(None)));
         choices.retain(|(_, weight)| *weight > 0.0);
     }
@@ -54,26 +54,25 @@ pub fn heaviest<T>(choices: &[(T, f64)]) -> f64 {
     choices.iter().map(|choice| choice.1).fold(0.0, f64::max)
 }
 
-/// Walks `count` paths back, all together, so that the lattice is read once.
+/// Walks `count` paths back, all together, so that the matrix is read once.
 ///
 /// `ends_here(share)` is told each cell's share of the paths that end, and names the walkers that
 /// start from it. `choose` picks one of the ways to have come.
 fn walk(
-    lattice: &mut ForwardMatrix,
+    matrix: &mut ForwardMatrix,
     count: usize,
     mut ends_here: impl FnMut(f64) -> Vec<usize>,
     mut choose: impl FnMut(&[(Option<State>, f64)]) -> usize,
 ) -> Result<Vec<Path>> {
-    let (n, last) = (lattice.pair.a.len(), lattice.diagonals() - 1);
+    let (n, last) = (matrix.pair.a.len(), matrix.diagonals() - 1);
     let mut paths = vec![Path::default(); count];
     let (mut walkers, mut choices, mut waiting) = (Vec::<(usize, Position)>::new(), Vec::new(), count);
     for diagonal in (0..=last).rev() {
-        lattice.load(diagonal)?;
-        lattice.expect_backward(diagonal);
-        for i in lattice.rows(diagonal).rev().take(if waiting > 0 { usize::MAX } else { 0 }) {
+        matrix.load(diagonal)?;
+        matrix.expect_backward(diagonal);
+        for i in matrix.rows(diagonal).rev().take(if waiting > 0 { usize::MAX } else { 0 }) {
             let j = diagonal - i;
-            let share =
-                (lattice.total_at(i, j) * lattice.inputs.flanks_at(n, i, j)[1]).share_of(lattice.total);
+            let share = (matrix.total_at(i, j) * matrix.inputs.flanks_at(n, i, j)[1]).share_of(matrix.total);
             for walker in if share > 0.0 { ends_here(share) } else { Vec::new() } {
                 paths[walker].end = (i, j);
                 walkers.push((walker, Position { i, j, next: None }));
@@ -82,7 +81,7 @@ fn walk(
         }
         walkers.retain_mut(|(walker, position)| {
             if position.diagonal() == diagonal {
-                position.choices(lattice, &mut choices);
+                position.choices(matrix, &mut choices);
                 let path = &mut paths[*walker];
                 let Some(state) = choices[choose(&choices)].0 else {
                     path.start = (position.i, position.j);
@@ -102,28 +101,28 @@ fn walk(
 /// before an insertion, so a gap in a repeat sits as far left as it can.
 pub fn best(pair: Pair) -> Result<Path> {
     let ahead = Ahead::of_best_paths(pair)?;
-    let matchings = match &ahead {
+    let viterbi = match &ahead {
         Some(ahead) => ahead.links_viterbi()?,
         None => LinksViterbi::whole(pair)?,
     };
-    if let Some(matchings) = matchings {
-        let states = matchings.trace().into_iter().map(|kind| State { kind, class: 0 }).collect();
+    if let Some(viterbi) = viterbi {
+        let states = viterbi.trace().into_iter().map(|kind| State { kind, class: 0 }).collect();
         return Ok(Path { start: (0, 0), states, end: (pair.a.len(), pair.b.len()) });
     }
-    let (mut lattice, _) = covering_surveyed(pair, ahead.map(Ahead::completed).transpose()?, true, 1.0)?;
+    let (mut matrix, _) = covering_surveyed(pair, ahead.map(Ahead::completed).transpose()?, true, 1.0)?;
     let mut walker = Some(0);
     let ends_here = |share| walker.take_if(|_| share >= 1.0 - TIE).into_iter().collect();
     let choose = |choices: &[(_, f64)]| {
         let least = heaviest(choices) * (1.0 - TIE);
         choices.iter().position(|choice| choice.1 >= least).unwrap_or(0)
     };
-    Ok(walk(&mut lattice, 1, ends_here, choose)?.remove(0))
+    Ok(walk(&mut matrix, 1, ends_here, choose)?.remove(0))
 }
 
 /// `count` independent draws from the posterior, and the logarithm of the total weight.
 pub fn sample(pair: Pair, count: usize, seed: u64) -> Result<(Vec<Path>, f64)> {
     pair.control.afford(count as f64 * (400.0 + 12.0 * (pair.a.len() + pair.b.len()) as f64))?;
-    let (mut lattice, _) = covering(pair, false, POSTERIOR_BITS)?;
+    let (mut matrix, _) = covering(pair, false, POSTERIOR_BITS)?;
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
     let mut uniform = move || (random.next_u64() >> 11) as f64 / (1_u64 << 53) as f64;
     // Each walker starts where the running sum of shares passes its draw, which rounding must not put out of reach.
@@ -142,20 +141,20 @@ pub fn sample(pair: Pair, count: usize, seed: u64) -> Result<(Vec<Path>, f64)> {
         };
         choices.iter().position(spent).unwrap_or(choices.len() - 1)
     };
-    Ok((walk(&mut lattice, count, ends_here, choose)?, lattice.total.ln()))
+    Ok((walk(&mut matrix, count, ends_here, choose)?, matrix.total.ln()))
 }
 
 /// Bishop and Thompson's traceback: always to the neighbour with the highest likelihood so far,
 /// whatever the step costs. `letter_terms` is what each letter of b adds to a log-likelihood.
 pub fn by_highest_neighbour(pair: Pair, letter_terms: &[f64]) -> Result<Vec<Move>> {
     let (mut i, mut j) = (pair.a.len(), pair.b.len());
-    let mut lattice = ForwardMatrix::new(pair, &Band::whole(i, j), false)?;
-    if !lattice.total.ln().is_finite() {
+    let mut matrix = ForwardMatrix::new(pair, &Band::whole(i, j), false)?;
+    if !matrix.total.ln().is_finite() {
         return Err(Error::Impossible);
     }
     let mut moves = Vec::new();
     while i + j > 0 {
-        lattice.load(i + j)?;
+        matrix.load(i + j)?;
         let mut chosen: Option<(Move, f64)> = None;
         for kind in Move::ALL {
             let (Some(row), Some(column)) = (i.checked_sub(kind.step().0), j.checked_sub(kind.step().1))
@@ -163,7 +162,7 @@ pub fn by_highest_neighbour(pair: Pair, letter_terms: &[f64]) -> Result<Vec<Move
                 continue;
             };
             let last_letter = if column < j { letter_terms[usize::from(pair.b[column])] } else { 0.0 };
-            let value = lattice.total_at(row, column).ln() - last_letter;
+            let value = matrix.total_at(row, column).ln() - last_letter;
             if chosen.is_none_or(|(_, highest)| value > highest + TIE) {
                 chosen = Some((kind, value));
             }

@@ -39,10 +39,16 @@ impl Transitions {
         self.gaps[0].open * self.replacement > 1e-30
     }
 
+    /// The weight of a match of two letters with these `odds`, under TKF91.
+    #[inline(always)]
+    pub fn match_weight(&self, odds: f64) -> f64 {
+        odds * self.open_match[0]
+    }
+
     /// TKF91's w for two letters with these `odds`: a deletion and then an insertion count as one more way to match.
     #[inline(always)]
     pub fn link_weight(&self, odds: f64, best: bool) -> f64 {
-        let matched = odds * self.open_match[0];
+        let matched = self.match_weight(odds);
         if best { matched.max(self.replacement) } else { matched + self.replacement }
     }
 

@@ -1,4 +1,4 @@
-//! One plausible alignment, and what it has earned up to each of its cells.
+//! One plausible alignment, and its score up to each of its cells.
 
 use std::iter::repeat_n;
 
@@ -10,11 +10,11 @@ use crate::decode::trace;
 use crate::path::{Move, with_cells};
 use crate::tables::{Class, Tables};
 
-/// A word off the guide is charged, in each sequence, this many times what a word on it earns.
-const RIVAL_CHARGE: f64 = 1.0;
-/// A residue in a gap is charged this share of what a column earns, since it and another may pair up off the guide.
-const GAP_CHARGE: f64 = 0.5;
-/// A stretch between words gets its best path if, with one gap, it would earn less than this a residue.
+/// The penalty for a seed off the chain, in each sequence, as a multiple of the score of a seed on it.
+const RIVAL_PENALTY: f64 = 1.0;
+/// The penalty for a residue in a gap, as a share of a column's score. It may have a partner off the chain.
+const GAP_PENALTY: f64 = 0.5;
+/// A stretch between seeds gets its Viterbi path if, with one gap, it would score less than this a residue.
 const POOR: f64 = 0.15;
 
 /// The weight of one more match, by letter of a and letter of b, with the classes averaged over residues.
@@ -57,7 +57,7 @@ impl Scores {
         self.matches[usize::from(x) * self.letters + usize::from(y)]
     }
 
-    /// What the best alignment with at most one gap earns, and how many matches come before its gap.
+    /// The score of the best alignment with at most one gap, and how many matches come before its gap.
     fn straight(&self, a: &[u8], b: &[u8]) -> (f64, usize) {
         let (matches, gap) = (a.len().min(b.len()), a.len().abs_diff(b.len()));
         let (mut gain, mut best, mut after_gap) = (0.0, (0.0, 0), 0.0);
@@ -73,8 +73,8 @@ impl Scores {
 
 pub struct AnchorChain {
     cells: Vec<(u32, u32)>,
-    /// The log-weight up to each cell, less the charges for rival words and for gaps.
-    earned: Vec<f64>,
+    /// The log-weight up to each cell, less the penalties for rival seeds and for gaps.
+    scored: Vec<f64>,
 }
 
 impl AnchorChain {
@@ -85,40 +85,40 @@ impl AnchorChain {
         if chain.is_empty() {
             return Ok(None);
         }
-        // A stretch between words has no ends to trim.
+        // A stretch between seeds has no ends to trim.
         let tables = &Tables { flanks: None, ..pair.tables.clone() };
-        let mut guide = Self { cells: vec![(0, 0)], earned: vec![0.0] };
-        // What the stretches between words earn where they earn anything.
+        let mut anchors = Self { cells: vec![(0, 0)], scored: vec![0.0] };
+        // The sum of the positive scores of the stretches between seeds.
         let mut gains = 0.0;
         for &end in chain.iter().chain([&(a.len(), b.len())]) {
-            gains += guide.extend(Pair { tables, ..pair }, &scores, end)?.max(0.0);
+            gains += anchors.extend(Pair { tables, ..pair }, &scores, end)?.max(0.0);
         }
-        let for_word = RIVAL_CHARGE * gains / chain.len() as f64;
-        let (for_gap, mut charged) = (GAP_CHARGE * gains / a.len().min(b.len()) as f64, 0.0);
-        for (step, earned) in guide.cells.windows(2).zip(&mut guide.earned[1..]) {
+        let for_seed = RIVAL_PENALTY * gains / chain.len() as f64;
+        let (for_gap, mut penalties) = (GAP_PENALTY * gains / a.len().min(b.len()) as f64, 0.0);
+        for (step, scored) in anchors.cells.windows(2).zip(&mut anchors.scored[1..]) {
             for (side, (from, to)) in [(step[0].0, step[1].0), (step[0].1, step[1].1)].into_iter().enumerate()
             {
                 if from == to {
-                    charged += for_gap;
+                    penalties += for_gap;
                 } else if rivals[side][from as usize] {
-                    charged += for_word;
+                    penalties += for_seed;
                 }
             }
-            *earned -= charged;
+            *scored -= penalties;
         }
-        Ok(Some(guide))
+        Ok(Some(anchors))
     }
 
-    /// Goes on to the cell `end`, and returns what that earns.
+    /// Goes on to the cell `end`, and returns the score of that stretch.
     fn extend(&mut self, pair: Pair, scores: &Scores, end: (usize, usize)) -> Result<f64> {
         let (last, whole) = (self.cells.len() - 1, pair.a.len() as f64 * pair.b.len() as f64);
         let start = (self.cells[last].0 as usize, self.cells[last].1 as usize);
         let (a, b) = (&pair.a[start.0..end.0], &pair.b[start.1..end.1]);
         let (shorter, gap) = (a.len().min(b.len()), a.len().abs_diff(b.len()));
-        let (earns, before_gap) = scores.straight(a, b);
+        let (score, before_gap) = scores.straight(a, b);
         // A stretch that is much of the matrix leaves nothing to skip, however it is aligned.
         let poor =
-            shorter > 30 && earns < POOR * shorter as f64 && 8.0 * a.len() as f64 * (b.len() as f64) < whole;
+            shorter > 30 && score < POOR * shorter as f64 && 8.0 * a.len() as f64 * (b.len() as f64) < whole;
         let stretch = Pair { a, b, ..pair };
         match poor.then(|| trace::best(stretch)) {
             Some(Ok(path)) => self.follow(pair, scores, start, path.moves(stretch).into_iter()),
@@ -134,7 +134,7 @@ impl AnchorChain {
                 );
             }
         }
-        Ok(self.earned[self.earned.len() - 1] - self.earned[last])
+        Ok(self.scored[self.scored.len() - 1] - self.scored[last])
     }
 
     fn follow(
@@ -144,30 +144,30 @@ impl AnchorChain {
         start: (usize, usize),
         moves: impl Iterator<Item = Move>,
     ) {
-        let (mut earned, mut before) = (self.earned[self.earned.len() - 1], Move::Match);
+        let (mut scored, mut before) = (self.scored[self.scored.len() - 1], Move::Match);
         for (kind, i, j) in with_cells(start, moves) {
-            earned += match kind {
+            scored += match kind {
                 Move::Match => scores.of(pair.a[i], pair.b[j]),
                 _ if kind == before => scores.extend_gap,
                 _ => scores.open_gap,
             };
             self.cells.push(((i + kind.step().0) as u32, (j + kind.step().1) as u32));
-            self.earned.push(earned);
+            self.scored.push(scored);
             before = kind;
         }
     }
 
-    /// The rectangles of all stretches that earn less than `nats`.
+    /// The rectangles of all stretches that score less than `nats`.
     pub fn band(&self, nats: f64) -> Band {
-        let mut least_ahead = self.earned.clone();
+        let mut least_ahead = self.scored.clone();
         for place in (1..least_ahead.len()).rev() {
             least_ahead[place - 1] = least_ahead[place - 1].min(least_ahead[place]);
         }
         let (n, m) = self.cells[self.cells.len() - 1];
         let (mut hull, mut end) = (Hull::new(n as usize, m as usize), 0);
-        for (start, earned) in self.cells.iter().zip(&self.earned) {
+        for (start, scored) in self.cells.iter().zip(&self.scored) {
             // A stretch that ends before an earlier one does lies inside that one's rectangle.
-            while least_ahead.get(end + 1).is_some_and(|least| *least < earned + nats) {
+            while least_ahead.get(end + 1).is_some_and(|least| *least < scored + nats) {
                 end += 1;
             }
             let far = self.cells[(end + 1).min(self.cells.len() - 1)];

@@ -1,4 +1,4 @@
-//! The words that two sequences share.
+//! The k-mers (seeds) that two sequences share.
 
 use crate::control::{Control, Result};
 use crate::tables::MOST_LETTERS;
@@ -8,16 +8,16 @@ const SUPPORT_ALONG: usize = 400;
 const SUPPORT_ACROSS: usize = 30;
 
 pub struct Seeds {
-    /// Where the words of the longest chain start, in a and in b. Both rise.
+    /// Where the seeds of the longest chain start, in a and in b. Both rise.
     pub chain: Vec<(usize, usize)>,
     /// Of each seed.
     pub length: usize,
-    /// For each position of a, and of b, whether a word starts there that is shared off the chain.
+    /// For each position of a, and of b, whether a k-mer starts there that is shared off the chain.
     pub rivals: [Vec<bool>; 2],
 }
 
 /// So long that chance gives one hit in about a thousand positions.
-fn word_length(a: &[u8], b: &[u8]) -> usize {
+fn seed_length(a: &[u8], b: &[u8]) -> usize {
     let [first, second] = [a, b].map(|sequence| {
         let mut shares = [0.0; MOST_LETTERS];
         for &code in sequence {
@@ -29,11 +29,11 @@ fn word_length(a: &[u8], b: &[u8]) -> usize {
     ((a.len().max(b.len()) as f64 * 1000.0).ln() / -same.ln()).abs().ceil().clamp(3.0, 64.0) as usize
 }
 
-/// The hash of each word with its position, in order of hash. The top bit of a position marks b.
+/// The hash of each k-mer with its position, in order of hash. The top bit of a position marks b.
 fn hashed(a: &[u8], b: &[u8], length: usize) -> Vec<(u64, u32)> {
     const BASE: u64 = 0x9E37_79B9_7F4A_7C15;
     let oldest = BASE.wrapping_pow(length as u32);
-    let mut words = Vec::with_capacity(a.len() + b.len());
+    let mut kmers = Vec::with_capacity(a.len() + b.len());
     for (sequence, mark) in [(a, 0), (b, 1 << 31)] {
         let mut hash = 0_u64;
         for (end, &code) in sequence.iter().enumerate() {
@@ -42,11 +42,11 @@ fn hashed(a: &[u8], b: &[u8], length: usize) -> Vec<(u64, u32)> {
                 .wrapping_mul(BASE)
                 .wrapping_add(code.into())
                 .wrapping_sub(oldest.wrapping_mul(leaving.into()));
-            words.extend((end + 1).checked_sub(length).map(|start| (hash, start as u32 | mark)));
+            kmers.extend((end + 1).checked_sub(length).map(|start| (hash, start as u32 | mark)));
         }
     }
-    words.sort_unstable_by_key(|word| word.0);
-    words
+    kmers.sort_unstable_by_key(|kmer| kmer.0);
+    kmers
 }
 
 /// The longest run of `hits`, which rise in a, that also rises in b.
@@ -66,12 +66,12 @@ fn longest_chain(hits: &[(usize, usize)]) -> Vec<(usize, usize)> {
 
 impl Seeds {
     pub fn new(a: &[u8], b: &[u8], control: &Control) -> Result<Self> {
-        let length = word_length(a, b);
+        let length = seed_length(a, b);
         let (mut rivals, mut partners) =
             ([vec![false; a.len()], vec![false; b.len()]], vec![u32::MAX; a.len()]);
-        let place = |word: &(u64, u32)| ((word.1 >> 31) as usize, (word.1 << 1 >> 1) as usize);
+        let place = |kmer: &(u64, u32)| ((kmer.1 >> 31) as usize, (kmer.1 << 1 >> 1) as usize);
         for same in hashed(a, b, length).chunk_by(|left, right| left.0 == right.0) {
-            if same.iter().any(|word| place(word).0 != place(&same[0]).0) {
+            if same.iter().any(|kmer| place(kmer).0 != place(&same[0]).0) {
                 same.iter().map(place).for_each(|(side, position)| rivals[side][position] = true);
                 if let [first, second] = same {
                     partners[first.1.min(second.1) as usize] = first.1.max(second.1) << 1 >> 1;

@@ -1,13 +1,14 @@
 //! Skipping most of the matrix of a long, related pair. The error is estimated, not proven.
 //!
-//! Shared words give a *guide*: one plausible alignment. Any other alignment leaves the guide over
-//! some stretches, and pairs up other residues there. If those are unrelated, the expected weight of all
-//! the ways to do so is at most 1, since weights are likelihood ratios. So a detour around a stretch on
-//! which the guide earns x nats has an expected share of e⁻ˣ at most, and only the stretches that earn
-//! little need their whole rectangle. Long gaps and shifts earn less than nothing, so their surroundings
-//! are computed in full. Seeds that are shared off the guide, as in repeats, show that a detour may not be
-//! unrelated, and are charged against the stretches where they occur. A moved piece that has decayed earns far
-//! more than its few words show, so the residues that the guide leaves in gaps are charged too.
+//! Shared k-mers (seeds) are joined into an *anchor chain*: one plausible alignment. Any other alignment
+//! leaves the chain over some stretches, and pairs up other residues there. If those are unrelated, the
+//! expected weight of all the ways to do so is at most 1, since weights are likelihood ratios. So a detour
+//! around a stretch that scores x nats has an expected share of e⁻ˣ at most, and only the stretches that
+//! score low need their whole rectangle. Long gaps and shifts score below 0, so their surroundings are
+//! computed in full.
+//!
+//! Two penalties cover detours that are not unrelated. A seed off the chain, as in a repeat, lowers the score
+//! of the stretch where it occurs. So does a residue in a gap, which may belong to a moved, decayed piece.
 
 mod anchors;
 mod corridor;
@@ -24,22 +25,22 @@ use crate::forward::plan::Plan;
 use anchors::AnchorChain;
 pub use corridor::Corridor;
 
-/// Whether a pair is long enough for a band to beat the dense pass.
+/// Whether a pair is long enough for a band to beat a pass over the whole matrix.
 pub fn worth_trying(n: usize, m: usize, control: &Control) -> bool {
     n.min(m) >= control.thresholds.shortest_seeded
 }
 
 /// The bands of one pair.
 pub struct Skipping {
-    guide: AnchorChain,
-    /// What a stretch must earn for the detours around all stretches to stay within the tolerance.
+    anchors: AnchorChain,
+    /// What a stretch must score for the detours around all stretches to stay within the tolerance.
     nats: f64,
     /// A band must have fewer cells to be of use.
     most_cells: f64,
 }
 
 impl Skipping {
-    /// None if the pair has no guide, or there is no `tolerance`.
+    /// None if the pair has no anchor chain, or there is no `tolerance`.
     pub fn new(pair: Pair, tolerance: Option<f64>) -> Result<Option<Self>> {
         let (n, m) = (pair.a.len(), pair.b.len());
         let Some(tolerance) =
@@ -50,16 +51,16 @@ impl Skipping {
         pair.control.afford(60.0 * (n + m) as f64)?;
         let nats = ((n + m) as f64 / tolerance.min(1.0)).ln() + 2.0;
         let most_cells = pair.control.thresholds.seeded_share * n as f64 * m as f64;
-        Ok(AnchorChain::new(pair)?.map(|guide| Self { guide, nats, most_cells }))
+        Ok(AnchorChain::new(pair)?.map(|anchors| Self { anchors, nats, most_cells }))
     }
 
     /// The band at `width` times the usual caution, if it leaves out most of the matrix.
     pub fn band(&self, width: f64) -> Option<Band> {
-        Some(self.guide.band(width * self.nats)).filter(|band| (band.cells() as f64) < self.most_cells)
+        Some(self.anchors.band(width * self.nats)).filter(|band| (band.cells() as f64) < self.most_cells)
     }
 }
 
-/// The logarithm of the weight of the paths in `band` at least, or None if the dense pass is quicker.
+/// The logarithm of the weight of the paths in `band` at least, or None if a pass over the whole matrix is quicker.
 fn within(pair: Pair, band: &Band) -> Result<Option<f64>> {
     let (Pair { a, b, backend, control, .. }, plan) = (pair, &Plan::double(pair.tables, false));
     if let Some(safe) = plan.tiling(a.len().max(b.len())).filter(|_| pair.tables.flanks.is_none()) {
@@ -71,7 +72,7 @@ fn within(pair: Pair, band: &Band) -> Result<Option<f64>> {
     quicker.then(|| Ok(ForwardMatrix::total_only(pair, Inputs::new(pair), band, false)?.ln())).transpose()
 }
 
-/// The logarithm of the summed weight, an estimated `tolerance` too low at most; or None if the dense pass is needed.
+/// The logarithm of the summed weight, an estimated `tolerance` too low at most; or None if a pass over the whole matrix is needed.
 ///
 /// The band doubles until a doubling adds less than the tolerance.
 pub fn log_weight(pair: Pair, tolerance: Option<f64>) -> Result<Option<f64>> {
@@ -82,7 +83,7 @@ pub fn log_weight(pair: Pair, tolerance: Option<f64>) -> Result<Option<f64>> {
     while let Some(band) = skipping.band(width) {
         let Some(value) = within(pair, &band)? else { break };
         if narrower.is_none() {
-            narrower = within(pair, &skipping.guide.band(skipping.nats / 2.0))?;
+            narrower = within(pair, &skipping.anchors.band(skipping.nats / 2.0))?;
         }
         if narrower.is_some_and(|before| value - before <= tolerance) {
             return Ok(Some(value));

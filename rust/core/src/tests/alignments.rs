@@ -110,7 +110,7 @@ proptest! {
             (tables.replacement, tables.odds) = (1.0, [2.5, 0.2, 0.2, 0.2, 2.5, 0.2, 0.2, 0.2, 2.5].into());
         }
         let pair = on(Backend::Baseline, &tables, &a, &b);
-        // Like lengths make the dense pass keep to a band, which a shifted pair then has to widen.
+        // Like lengths make the first pass keep to a band, which a shifted pair then has to widen.
         let rotated = [&a[b.len() % (a.len() + 1)..], &a[..b.len() % (a.len() + 1)]].concat();
         for b in [&b[..], &b[..b.len().min(a.len())], &rotated] {
             let wanted = &k_best::most_probable(Pair { b, ..pair }, 1).unwrap()[0];

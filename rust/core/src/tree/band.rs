@@ -1,6 +1,6 @@
 //! The cells whose pairwise costs add up to no more than a budget.
 //!
-//! Holding each pair to a staircase of its own would leave a box around the best path, whose corners
+//! Holding each pair to a band of its own would leave a box around the best path, whose corners
 //! have every leaf out of step at once. A budget for the sum leaves the corners out, and in seven
 //! dimensions they are nearly all of the box.
 

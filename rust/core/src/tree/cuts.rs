@@ -7,7 +7,7 @@
 use crate::control::{Control, Result};
 use crate::wide::Wide;
 
-/// Two sequences, and the staircase in which their matches are sought.
+/// Two sequences, and the pairwise band in which their matches are sought.
 pub struct Pairing<'a> {
     pub a: &'a [u8],
     pub b: &'a [u8],
@@ -19,7 +19,7 @@ pub struct Pairing<'a> {
     pub high: &'a [i64],
 }
 
-/// A multiple of −ln of that probability, for each cell of the staircase.
+/// A multiple of −ln of that probability, for each cell of the pairwise band.
 pub struct Costs {
     low: Vec<i64>,
     rows: Vec<Vec<f32>>,
