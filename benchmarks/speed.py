@@ -4,6 +4,7 @@ python benchmarks/speed.py [SECTION ...]
 """
 
 import itertools
+import random
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -18,7 +19,10 @@ from harness import Work, best_times, compare, data_file, load, machine, parasai
 RATES = (0.04995, 0.05, 0.3)
 DNA = tkfrs.TKF91(*RATES)
 PROTEIN = tkfrs.TKF91(0.04985, 0.05, 1.0, tkfrs.LG())
+FLANKED = tkfrs.TKF92(0.118, 0.12, 2.5, tkfrs.LG(), extension=0.65, flanks=tkfrs.Flanks(0.8, 0.92))
 CLASSES = [tkfrs.FragmentClass(0.8, 0.7, 3), tkfrs.FragmentClass(0.2, 0.9, 0.4)]
+#: How many random pairs of each set are fitted.
+FIT_SETS = {"16S_rRNA_1000": 100, "ls_orchid": 200, "tRNA": 1000, "5S_rRNA": 600, "globins45": 500}
 
 
 def genes(count: int) -> list[str]:
@@ -36,12 +40,14 @@ def matrices() -> None:
         ("5S", load("homologs/5S_rRNA.fasta"), 40, DNA),
         ("tRNA", load("homologs/tRNA.fasta"), 60, DNA),
         ("globins", load("homologs/globins45.fasta"), 45, PROTEIN),
+        ("globins, TKF92 with flanks", load("homologs/globins45.fasta"), 45, FLANKED),
     ):
-        queries, protein = targets[:count], model is PROTEIN
+        queries, protein = targets[:count], model is not DNA
         pairs = list(itertools.product(queries, targets))
         peers = pyopal_works(queries, targets, protein=protein) | parasail_works(pairs, protein=protein)
-        ours = partial(tkfrs.score_matrix, queries, targets, model=model, threads=1)
-        compare(f"score_matrix, {name}", cells(*zip(*pairs, strict=True)), ours, peers)
+        for precision in ("double", "single"):
+            ours = partial(tkfrs.score_matrix, queries, targets, model=model, precision=precision, threads=1)
+            compare(f"matrix, {name}, {precision}", cells(*zip(*pairs, strict=True)), ours, peers)
 
 
 def pairs() -> None:
@@ -90,10 +96,10 @@ def models() -> None:
             print(f"{f'{call.__name__}, {name}':<44}{time / times[0]:14.2f}x   the time of TKF91")
 
 
-def traceback_peers(firsts: Sequence[str], seconds: Sequence[str]) -> dict:
+def traceback_peers(firsts: Sequence[str], seconds: Sequence[str], protein: bool = False) -> dict:
     # Once it has freed a large block, glibc keeps such blocks, which makes parasail's tables twice as quick.
     bytearray(30_000_000)
-    return parasail_works(list(zip(firsts, seconds, strict=True)), trace=True)
+    return parasail_works(list(zip(firsts, seconds, strict=True)), protein=protein, trace=True)
 
 
 def alignments() -> None:
@@ -103,29 +109,32 @@ def alignments() -> None:
         compare(f"TKF91 {title}, 16S", cells(firsts, seconds), ours, traceback_peers(firsts, seconds))
 
 
+def random_pairs(name: str, count: int) -> tuple[list[str], list[str]]:
+    sequences, chance = load(f"homologs/{name}.fasta"), random.Random(1)
+    firsts, seconds = zip(*(chance.sample(sequences, 2) for _ in range(count)), strict=True)
+    return list(firsts), list(seconds)
+
+
+def in_tracebacks(title: str, works: dict[str, Work], peers: dict[str, Work]) -> None:
+    times = best_times(works | peers, 3)
+    unit = min(times[name] for name in peers)
+    costs = "; ".join(f"{name} {times[name] / unit:.1f}" for name in works)
+    print(f"{title:<44}in parasail tracebacks: {costs}", flush=True)
+
+
 def fits() -> None:
-    firsts, seconds = genes(128)[:64], genes(128)[64:]
-    ours = partial(tkfrs.fit_pairs, firsts, seconds, threads=1)
-    compare(
-        "TKF91 and F81 fits with errors, 16S",
-        cells(firsts, seconds),
-        ours,
-        traceback_peers(firsts, seconds),
-        3,
-    )
-    # One substitution, one deletion, both, and neither.
-    edits = [(b, b[:700] + b[701:]) for a in firsts for b in (a[:300] + "AC"[a[300] == "A"] + a[301:], a)]
-    twins = [pair[k % 4 // 2] for k, pair in enumerate(edits[2 * k + k % 2] for k in range(len(firsts)))]
-    times = best_times(
-        {
-            "pass": partial(tkfrs.score_pairs, firsts, seconds, DNA, threads=1),
-            "real pairs": ours,
-            "near-identical pairs": partial(tkfrs.fit_pairs, firsts, twins, threads=1),
-        },
-        3,
-    )
-    for name in list(times)[1:]:
-        print(f"{f'a fit, {name}':<44}{times[name] / times['pass']:14.1f}    passes of score_pairs")
+    """The default recipe, and the one that `fit` takes. Fits include their standard errors."""
+    for name, count in FIT_SETS.items():
+        pairs = random_pairs(name, count)
+        works = {
+            "fit": partial(tkfrs.fit_pairs, *pairs, "trained-1", threads=1),
+            "align": partial(tkfrs.align_pairs, *pairs, threads=1),
+            "tkf91": partial(tkfrs.fit_pairs, *pairs, "tkf91", threads=1),
+        }
+        in_tracebacks(f"trained-1, {name}", works, traceback_peers(*pairs, protein="globins" in name))
+    pairs = random_pairs("tRNA", 100)
+    singly = {"align": lambda: [tkfrs.align(a, b) for a, b in zip(*pairs, strict=True)]}
+    in_tracebacks("trained-1, one call for each tRNA pair", singly, traceback_peers(*pairs))
 
 
 def tolerance() -> None:
@@ -135,11 +144,11 @@ def tolerance() -> None:
         work = partial(
             tkfrs.score_pairs, *zip(*itertools.combinations(chosen, 2), strict=True), DNA, threads=1
         )
-        times = best_times({"dense": work, "skipping": partial(work, tolerance=1e-6)}, 3)
+        times = best_times({"whole": work, "skipping": partial(work, tolerance=1e-6)}, 3)
         error = np.abs(work() - work(tolerance=1e-6)).max()
         print(
-            f"{f'tolerance 1e-6, {name} mitogenomes':<44}{times['dense'] / times['skipping']:14.2f}x "
-            f"  the dense speed; error {error:.0e}"
+            f"{f'tolerance 1e-6, {name} mitogenomes':<44}{times['whole'] / times['skipping']:14.2f}x "
+            f"  the exact sum; error {error:.0e}"
         )
     model = tkfrs.TKF91(0.005 * (1 - 1e-6), 0.005, 0.042)
     for length in (250_000, 1_000_000):
@@ -159,9 +168,14 @@ def side_by_side(work: Work) -> None:
 def threads() -> None:
     """Two copies of a job share nothing, so they show what the machine itself allows."""
     a, b = ("".join(np.random.default_rng(seed).choice(list("ACGT"), 100_000)) for seed in (1, 2))
+    long_pairs, short_pairs = random_pairs("16S_rRNA_1000", 300), random_pairs("tRNA", 3000)
     for name, work, rounds in (
         ("score_matrix, 16S", partial(tkfrs.score_matrix, genes(64), model=DNA), 5),
         ("log_likelihood, one pair of 100 kb", partial(tkfrs.log_likelihood, a, b, DNA), 3),
+        ("fit_pairs, trained-1, 16S", partial(tkfrs.fit_pairs, *long_pairs, "trained-1"), 3),
+        ("align_pairs, 16S", partial(tkfrs.align_pairs, *long_pairs), 3),
+        ("fit_pairs, trained-1, tRNA", partial(tkfrs.fit_pairs, *short_pairs, "trained-1"), 3),
+        ("align_pairs, tRNA", partial(tkfrs.align_pairs, *short_pairs), 3),
     ):
         alone = partial(work, threads=1)
         works = {"one": alone, "two": partial(work, threads=2), "copies": partial(side_by_side, alone)}

@@ -15,7 +15,7 @@ import tkfrs
 from accuracy_cases import UNKNOWN, Case
 from tkfrs._estimation.objective import Problem, space_of
 from tkfrs._estimation.recipe import encode_for
-from tkfrs._estimation.solve import all_peaks
+from tkfrs._estimation.solve import all_optima
 from tkfrs._estimation.trained import recipe_parts
 from tkfrs._runtime import Runner, thread_count
 from tkfrs._sequences.batch import Batch
@@ -48,7 +48,9 @@ def losses(
         encode_for(recipe, Sequences.many([getattr(each, side) for each in cases], side)) for side in "ab"
     )
     pairs = Pairs.of(Batch(*sides, "paired"))
-    points = all_peaks(Problem(recipe, pairs), Runner(thread_count(None)), start=start, errors=False)[0].point
+    points = all_optima(Problem(recipe, pairs), Runner(thread_count(None)), start=start, errors=False)[
+        0
+    ].point
     models = space_of(recipe, pairs).models(points, np.arange(len(cases)))
     return np.array(list(map(brier, cases, models))), points
 

@@ -230,7 +230,7 @@ def nudged(value):
 
 
 @pytest.mark.parametrize("name", STARTS)
-def test_each_free_name_reaches_a_peak(name):
+def test_each_free_name_reaches_an_optimum(name):
     a, b = related(600, 3, TRUTH)
     b = b[40:] if name == "flanks" else b
     found = tkfrs.fit(a, b, tkfrs.Recipe(STARTS[name], ["distance", "mu_t", name]))
@@ -255,7 +255,7 @@ def towards_a_tenth(estimates):
     return -0.5 * (np.log(estimates["distance"] / 0.1) / 0.05) ** 2
 
 
-def test_a_prior_moves_the_peak():
+def test_a_prior_moves_the_optimum():
     plain = tkfrs.Recipe(tkfrs.TKF91(0.0198, 0.02), ["distance"])
     found = tkfrs.fit(MOUSE, OX, dataclasses.replace(plain, prior=towards_a_tenth))
 
@@ -282,10 +282,10 @@ def test_shared_parameters_maximise_the_sum():
 
     together = fits(1, ["kappa"], ["kappa"])
     (kappa,), error = set(together.estimates["kappa"]), together.standard_errors["kappa"][0]
-    lower, peak, higher = (fits(kappa + step).log_likelihood.sum() for step in (-0.02, 0, 0.02))
-    assert peak == pytest.approx(together.log_likelihood.sum(), abs=1e-6)
+    lower, optimum, higher = (fits(kappa + step).log_likelihood.sum() for step in (-0.02, 0, 0.02))
+    assert optimum == pytest.approx(together.log_likelihood.sum(), abs=1e-6)
     assert higher - lower == pytest.approx(0, abs=1e-4)
-    assert error == pytest.approx(0.02 / math.sqrt(2 * peak - lower - higher), rel=0.01)
+    assert error == pytest.approx(0.02 / math.sqrt(2 * optimum - lower - higher), rel=0.01)
     assert np.all(together.standard_errors["distance"] >= fits(kappa).standard_errors["distance"] * 0.9999)
 
 
@@ -352,7 +352,7 @@ def test_results_are_values():
     assert len(tkfrs.fit_pairs([], [])) == 0
 
 
-def test_a_tolerance_finds_the_same_peak():
+def test_a_tolerance_finds_the_same_optimum():
     a, b = related(6000, 1, tkfrs.TKF91(0.019998, 0.02, 0.1))
     exact, quick = tkfrs.fit(a, b[300:]), tkfrs.fit(a, b[300:], tolerance=1e-6)
     assert quick.log_likelihood == pytest.approx(exact.log_likelihood, abs=1e-5)

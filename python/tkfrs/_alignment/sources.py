@@ -80,11 +80,11 @@ class Source:
                 compiled.constants(pairs),
                 [self.model] * len(pairs),
             )
-        peaks, bands = fitted_for_aligning(self.recipe, pairs, runner)
+        optima, bands = fitted_for_aligning(self.recipe, pairs, runner)
         space, rows = space_of(self.recipe, pairs), np.arange(len(pairs))
-        transitions, emissions = space.transitions(peaks.point, rows), space.emissions(peaks.point, rows)
+        transitions, emissions = space.transitions(optima.point, rows), space.emissions(optima.point, rows)
         constants = transitions.constant + emissions.constant
-        fitted = list(zip(bands, (peaks.log_likelihood - constants).tolist(), strict=True))
+        fitted = list(zip(bands, (optima.log_likelihood - constants).tolist(), strict=True))
         return PairTables(
-            transitions.weights, emissions.weights, constants, space.models(peaks.point, rows), fitted
+            transitions.weights, emissions.weights, constants, space.models(optima.point, rows), fitted
         )

@@ -10,7 +10,7 @@ from .._limits import MEMORY
 from .._models.evolution import alphabet_of
 from .._runtime import Runner
 from .objective import Problem, space_of
-from .peaks import METHODS
+from .optima import METHODS
 from .recipe import Recipe, check_identified, parameter_names
 from .results import Fits
 from .solve import solve
@@ -44,7 +44,7 @@ def fit_all(problem: Problem, shared: tuple[str, ...], runner: Runner) -> Fits:
     MEMORY.check(count * (2500 + 200 * size**2), f"fitting {count:,} pairs", "Stream them with `tkfrs fit`")
     space = space_of(problem.recipe, problem.pairs)
     solution = solve(problem, shared, runner)
-    summary, peaks = summarize(space, solution), solution.peaks
+    summary, optima = summarize(space, solution), solution.optima
     estimates, errors = (
         FrozenDict(zip(summary.names, each.T.copy(), strict=True))
         for each in (summary.estimates, summary.standard_errors)
@@ -52,14 +52,14 @@ def fit_all(problem: Problem, shared: tuple[str, ...], runner: Runner) -> Fits:
     places = tuple(place for place, each in enumerate(space.coordinates) if each.group in shared)
     status = status_names(summary.status)
     return Fits(
-        peaks.log_likelihood,
+        optima.log_likelihood,
         estimates,
         errors,
         summary.covariance,
         status,
         solution.evaluations,
-        _coverage(problem, peaks.matches),
+        _coverage(problem, optima.matches),
         problem,
-        peaks.point,
+        optima.point,
         places,
     )

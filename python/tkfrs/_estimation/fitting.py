@@ -10,7 +10,7 @@ from .._runtime import Progress
 from .._sequences.batch import Batch
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequenceLike, SequencesLike
-from .peaks import Method
+from .optima import Method
 from .recipe import Recipe, encode_for, recipe_for
 from .results import Fit, Fits
 from .schedule import FitWork, gathered_fits

@@ -29,7 +29,7 @@ def _pattern(objective: Objective, distances: Floats, gap_rates: Floats) -> Floa
     return pattern
 
 
-def resemblance(objective: Objective, point: Floats, log_likelihood: Floats) -> Floats:
+def _resemblance(objective: Objective, point: Floats, log_likelihood: Floats) -> Floats:
     """By how much each fit beats, at least, any in which no residue resembles its ancestor.
 
     Such a fit has the letters' own probability, times that of the two lengths. That is at most the
@@ -44,14 +44,17 @@ def resemblance(objective: Objective, point: Floats, log_likelihood: Floats) -> 
     return result
 
 
-def may_have_rivals(objective: Objective, evidence: Floats) -> Flags:
-    """Rival optima appear where the `resemblance` is weak. Elsewhere one towers over all."""
+def may_have_rivals(objective: Objective, point: Floats, log_likelihood: Floats) -> Flags:
+    """Rival optima appear where the resemblance is weak. Elsewhere one towers over all."""
+    if objective.rough and objective.recipe.name == "trained-1":
+        # Its prior leaves rivals that matter only to unrelated pairs, whose alignment means nothing.
+        return np.zeros(len(point), dtype=bool)
     n, m = objective.pairs.lengths
     limit = 55 + 0.1 * (n + m)
     if is_routine(objective.recipe):
         # Without a prior, equal lengths may have a rival with no gap at all.
         limit = np.where((n == m) & (objective.recipe.prior is None), 10, 2) + 0.02 * (n + m)
-    doubtful: Flags = (evidence < limit) | objective.one_path
+    doubtful: Flags = (_resemblance(objective, point, log_likelihood) < limit) | objective.one_path
     return doubtful
 
 
@@ -85,15 +88,14 @@ def other_starts(
     return rows[chosen], points[order[chosen, rank], chosen]
 
 
-def is_saturated(
-    objective: Objective, point: Floats, log_likelihood: Floats, evidence: Floats, bounds: Bounds
-) -> Flags:
-    """`evidence` is the `resemblance`. Where the model has none to tell, only the cap counts."""
+def is_saturated(objective: Objective, point: Floats, log_likelihood: Floats, bounds: Bounds) -> Flags:
+    """Whether a fit is at the cap or, if the model has an equilibrium, has too little `EVIDENCE`."""
     place = objective.space.distance_at
     if place is None:
         return np.zeros(len(point), dtype=bool)
     free = bounds.lower[:, place] < bounds.upper[:, place]
     saturated: Flags = objective.space.at_cap(point) & free
+    evidence = _resemblance(objective, point, log_likelihood)
     if len(rows := np.flatnonzero(np.isfinite(evidence) & (evidence < EVIDENCE) & ~saturated & free)):
         # The grid, and the fitted point itself.
         pattern = _pattern(objective, np.array([_FADED]), _UNRELATED_GAP_RATES)[0]

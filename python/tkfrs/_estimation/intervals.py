@@ -9,7 +9,7 @@ from .._arrays import Floats, Integers
 from .._errors import InputError
 from .._runtime import Runner
 from .objective import Penalty, Problem, space_of
-from .solve import all_peaks
+from .solve import all_optima
 from .space import Space
 
 #: For positions and the pairs that they belong to: the best value of the objective there, and the estimate.
@@ -40,7 +40,7 @@ def _profile(
         else:
             held[place] = positions
         near, fresh = (
-            all_peaks(some, runner, held=held, start=each, errors=False)[0] for each in (starts[rows], None)
+            all_optima(some, runner, held=held, start=each, errors=False)[0] for each in (starts[rows], None)
         )
         points = np.where((near.value >= fresh.value)[:, None], near.point, fresh.point)
         space, places = space_of(some.recipe, some.pairs, hold_ratio=some.hold_ratio), np.arange(len(rows))
@@ -51,19 +51,19 @@ def _profile(
     return profile
 
 
-def _ends(profile: Profile, peaks: Floats, bounds: tuple[float, float], deviations: float) -> Floats:
+def _ends(profile: Profile, optima: Floats, bounds: tuple[float, float], deviations: float) -> Floats:
     """The estimates where each pair's profile has fallen by `deviations`, or else those at the `bounds`."""
     from scipy.optimize.elementwise import find_root
 
-    tops = profile(peaks, np.arange(len(peaks)))[0]
+    tops = profile(optima, np.arange(len(optima)))[0]
 
     def excess(positions: Floats, rows: Integers) -> Floats:
         """In standard deviations, which are nearly linear in the position."""
         fall: Floats = np.maximum(tops[rows] - profile(positions, rows)[0], 0)
         return np.sqrt(2 * fall) - deviations
 
-    rows, limits = np.repeat(np.arange(len(peaks)), 2), np.tile(bounds, len(peaks))
-    inside, outside, crossed = peaks[rows], peaks[rows], np.zeros(len(rows), dtype=bool)
+    rows, limits = np.repeat(np.arange(len(optima)), 2), np.tile(bounds, len(optima))
+    inside, outside, crossed = optima[rows], optima[rows], np.zeros(len(rows), dtype=bool)
     going, step = np.arange(len(rows)), 0.25
     while len(going):
         inside[going], left = outside[going], limits[going] - outside[going]
@@ -87,19 +87,19 @@ def _ends(profile: Profile, peaks: Floats, bounds: tuple[float, float], deviatio
 def profile_intervals(
     problem: Problem, points: Floats, shared: Sequence[int], name: str, level: float, runner: Runner
 ) -> Floats:
-    """For each pair, the values of `name` whose best fit is within half a χ² quantile of its peak."""
+    """For each pair, the values of `name` whose best fit is within half a χ² quantile of its optimum."""
     if not len(points):
         return np.zeros((0, 2))
     space, starts = space_of(problem.recipe, problem.pairs), points.copy()
     places = _places_of(name, space, shared)
     place: int | None = places[-1]
-    peaks = np.log(space.estimates(points, np.arange(len(points)))[name])
+    optima = np.log(space.estimates(points, np.arange(len(points)))[name])
     # Alternating from another start would find another alignment, so the best one is used throughout.
     problem = problem._replace(method="sum" if problem.method == "sum" else "direct")
     if len(places) == 1:
-        peaks = points[:, place]
+        optima = points[:, place]
     elif name == "w":
-        problem, starts[:, place] = problem._replace(hold_ratio=True), peaks
+        problem, starts[:, place] = problem._replace(hold_ratio=True), optima
     else:
         place = None
     bounds = -20.0, 5.0
@@ -107,4 +107,4 @@ def profile_intervals(
         coordinate = space_of(problem.recipe, problem.pairs, hold_ratio=problem.hold_ratio).coordinates[place]
         bounds = coordinate.lower, coordinate.upper
     profile = _profile(problem, name, starts, shared, place, runner)
-    return _ends(profile, peaks, bounds, -NormalDist().inv_cdf((1 - level) / 2))
+    return _ends(profile, optima, bounds, -NormalDist().inv_cdf((1 - level) / 2))

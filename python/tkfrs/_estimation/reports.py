@@ -5,16 +5,15 @@ import warnings
 import numpy as np
 
 from .._arrays import Floats
-from .._models.evolution import Model
+from .._models.evolution import Model, alphabet_of
 from .._pipeline.work import Arrays
 from .._plots.surface import Surface
 from .._runtime import Runner, thread_count
 from .._sequences.batch import Batch, Block
 from .._sequences.pairs import Pairs
-from .objective import Problem, space_of, typical_model
+from .objective import Objective, Problem, space_of, typical_model
 from .recipe import Recipe
 from .schedule import FitWork
-from .solve import objectives
 from .space import Space
 from .stencil import Settings
 from .summary import STATUSES
@@ -64,7 +63,7 @@ def likelihood_surface(work: FitWork, batch: Batch, arrays: Arrays) -> Surface:
     fit = {name: values[0] for name, values in arrays.items()}
     pairs = Pairs.of(batch).alone(0)
     problem = Problem(work.recipe, pairs, work.method, work.tolerance)
-    _, objective = next(objectives(problem, Runner(thread_count(None))))
+    objective = Objective(problem, len(alphabet_of(work.recipe.model).letters), Runner(thread_count(None)))
     space, rows = objective.space, np.zeros(_POINTS**2, np.int64)
     names = [each.name for each in space.coordinates[:2]]
     points = np.tile(fit["point"], (_POINTS, _POINTS, 1))

@@ -22,7 +22,7 @@ from .._sequences.pairs import Pairs
 from .evidence import distance_arrays
 from .fit_batch import fit_all, shared_names
 from .objective import Problem
-from .peaks import METHODS
+from .optima import METHODS
 from .recipe import Recipe
 from .results import Fits, points_of
 from .summary import status_codes, status_names

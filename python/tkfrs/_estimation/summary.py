@@ -1,4 +1,4 @@
-"""From peaks to the estimates, errors and statuses that users see."""
+"""From optima to the estimates, errors and statuses that users see."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -37,17 +37,17 @@ class Summary(NamedTuple):
 
 
 def summarize(space: Space, solution: Solution) -> Summary:
-    peaks, rows = solution.peaks, np.arange(len(solution.evaluations))
-    # A rate whose peak is at 0 flattens out on its way there, so its search may stop just short.
-    vanished = ~peaks.interior & (peaks.point < LOG_RANGE[0] + 12)
+    optima, rows = solution.optima, np.arange(len(solution.evaluations))
+    # A rate whose optimum is at 0 flattens out on its way there, so its search may stop just short.
+    vanished = ~optima.interior & (optima.point < LOG_RANGE[0] + 12)
     vanished &= [place in (space.distance_at, space.gaps_at) for place in range(len(space.coordinates))]
     lower = space.column("lower")
     # Unless it is tiny or at its bound, a flat coordinate is one that the data say nothing of.
-    at_lower = vanished | (~peaks.interior & (peaks.point <= np.clip(-8, lower, lower + 6)))
+    at_lower = vanished | (~optima.interior & (optima.point <= np.clip(-8, lower, lower + 6)))
 
-    size = peaks.point.shape[-1]
+    size = optima.point.shape[-1]
     steps = _STEP * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)])
-    around = space.estimates(peaks.point + steps[:, None], rows)
+    around = space.estimates(optima.point + steps[:, None], rows)
     values = np.stack(list(around.values()), -1)
     estimates, jacobian = (
         values[0].copy(),
@@ -60,11 +60,11 @@ def summarize(space: Space, solution: Solution) -> Summary:
     zero = (elasticity * vanished[:, None]).sum(-1) > 0.5
     names = list(around)
     own = np.array([[name == each.name for each in space.coordinates] for name in names])
-    open_ended = ((np.abs(elasticity) > 0.05) | own) & (~peaks.interior & ~at_lower)[:, None]
+    open_ended = ((np.abs(elasticity) > 0.05) | own) & (~optima.interior & ~at_lower)[:, None]
     unknown = np.any(open_ended | ((elasticity < -0.5) & vanished[:, None]), -1) & ~zero
     estimates[np.abs(estimates - DISTANCE_CAP) < 1e-9] = DISTANCE_CAP
     distance = names.index("distance")
-    saturated = peaks.saturated
+    saturated = optima.saturated
     zero[saturated, distance], unknown[saturated, distance] = False, True
     estimates[zero], estimates[saturated, distance] = 0.0, DISTANCE_CAP
 
@@ -73,5 +73,5 @@ def summarize(space: Space, solution: Solution) -> Summary:
     covariance[:, diagonal, diagonal] = np.where(
         unknown, np.inf, np.maximum(covariance[:, diagonal, diagonal], 0)
     )
-    status = np.select([saturated, ~peaks.converged, zero[:, distance]], [2, 3, 1], 0).astype(np.uint8)
+    status = np.select([saturated, ~optima.converged, zero[:, distance]], [2, 3, 1], 0).astype(np.uint8)
     return Summary(names, estimates, (covariance + covariance.transpose(0, 2, 1)) / 2, status)

@@ -7,7 +7,7 @@ import argparse
 from functools import partial
 
 from ..._errors import InputError
-from ..._estimation.peaks import METHODS
+from ..._estimation.optima import METHODS
 from ..._estimation.recipe import encode_for, recipe_label
 from ..._estimation.reports import TypicalModel, estimate_names, free_count, likelihood_surface
 from ..._estimation.schedule import FitWork, fitted_blocks

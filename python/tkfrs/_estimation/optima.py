@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Flags, Floats, Integers
 from .._models.evolution import alphabet_of
-from .grids import is_saturated, may_have_rivals, other_starts, resemblance
+from .grids import is_saturated, may_have_rivals, other_starts
 from .newton import FLAT, PRECISE, ROUGH, STRICT, WITH_PRIOR, Accuracy, Bounds, maximise, put, restricted
 from .objective import Expansion, Objective, Scope
 from .recipe import Recipe, is_routine
@@ -18,7 +18,7 @@ Method: TypeAlias = Literal["sum", "direct", "indirect"]
 METHODS = ("sum", "direct", "indirect")
 
 
-class Peaks(NamedTuple):
+class Optima(NamedTuple):
     """For each pair."""
 
     point: Floats
@@ -35,7 +35,7 @@ class Peaks(NamedTuple):
     saturated: Flags
 
     @classmethod
-    def blank(cls, count: int, size: int) -> Peaks:
+    def blank(cls, count: int, size: int) -> Optima:
         numbers = (
             np.zeros((count, *shape)) for shape in ((size,), (), (), (size,), (size, size), (size,), ())
         )
@@ -76,9 +76,9 @@ def _search(
     bounds: Bounds,
     rough: bool,
     near: bool = False,
-) -> Peaks:
+) -> Optima:
     """The optima above `point`. They are converged if a check beyond the band or the path confirms them."""
-    found, left = Peaks.blank(*point.shape), np.arange(len(rows))
+    found, left = Optima.blank(*point.shape), np.arange(len(rows))
     found.point[:] = bounds.clip(point)
     if not len(rows):
         return found
@@ -102,7 +102,7 @@ def _search(
     return found
 
 
-def _try_rivals(objective: Objective, method: str, rows: Integers, found: Peaks, bounds: Bounds) -> None:
+def _try_rivals(objective: Objective, method: str, rows: Integers, found: Optima, bounds: Bounds) -> None:
     """Search `rows` again from a grid, and put any higher optimum into `found`."""
     # Long and short fragments can each have an optimum, so a free extension gets a grid at three values.
     extension = objective.space.place("extension")
@@ -143,7 +143,7 @@ def _bounds(objective: Objective, held: Mapping[int, Floats]) -> Bounds:
     return Bounds(lower, upper)
 
 
-def _judge(objective: Objective, found: Peaks, bounds: Bounds) -> None:
+def _judge(objective: Objective, found: Optima, bounds: Bounds) -> None:
     interior = bounds.movable(found.point, found.gradient) & (
         np.abs(found.curvature.diagonal(0, 1, 2)) > FLAT
     )
@@ -152,13 +152,12 @@ def _judge(objective: Objective, found: Peaks, bounds: Bounds) -> None:
     found.converged[:] &= (sizes[:, 0] > -FLAT) & ((along**2 / np.maximum(sizes, FLAT)).sum(-1) < 1e-6)
     # Coordinates that can move together along a ridge are no more settled than a flat one.
     found.interior[:] = interior & ((directions**2 * (sizes < FLAT)[:, None]).sum(-1) < 0.01)
-    evidence = resemblance(objective, found.point, found.log_likelihood)
-    found.saturated[:] = is_saturated(objective, found.point, found.log_likelihood, evidence, bounds)
+    found.saturated[:] = is_saturated(objective, found.point, found.log_likelihood, bounds)
 
 
-def find_peaks(
+def find_optima(
     objective: Objective, method: str, held: Mapping[int, Floats], start: Floats | None, *, errors: bool
-) -> Peaks:
+) -> Optima:
     """The highest optimum of each pair, with the coordinates in `held` at those values.
 
     From a given `start` it finds the nearest one. Without `errors` it does not judge it.
@@ -166,10 +165,12 @@ def find_peaks(
     space, rows, bounds = objective.space, np.arange(len(objective.pairs)), _bounds(objective, held)
     first = bounds.clip(space.column("start"))
     found = _search(objective, method, rows, first if start is None else start, bounds, objective.rough)
-    doubtful = np.any(bounds.lower < bounds.upper, -1) & (start is None and method != "indirect")
-    doubtful &= may_have_rivals(objective, resemblance(objective, found.point, found.log_likelihood))
-    if doubtful.any():
-        _try_rivals(objective, method, rows[doubtful], found, bounds)
+    if start is None and method != "indirect":
+        doubtful = np.any(bounds.lower < bounds.upper, -1) & may_have_rivals(
+            objective, found.point, found.log_likelihood
+        )
+        if doubtful.any():
+            _try_rivals(objective, method, rows[doubtful], found, bounds)
     if errors:
         _judge(objective, found, bounds)
     return found

@@ -1,4 +1,4 @@
-"""Whether `fit` finds the highest peak: a slow search from many starts, on 200 real pairs.
+"""Whether `fit` finds the highest optimum: a slow search from many starts, on 200 real pairs.
 
 The search uses only `log_likelihood`, on a fine grid and then by Nelder and Mead's method.
 """
