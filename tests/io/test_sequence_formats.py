@@ -271,6 +271,9 @@ def test_a_dot_in_fastq_is_an_uncalled_base():
         "No UTR is annotated for this transcript",
         "Error: ID not found",
         "None",
+        "Bad Gateway",
+        "Please try again later.",
+        "invalid accession",
         "SEQUENCE\nUNAVAILABLE",
     ],
 )
@@ -278,6 +281,18 @@ def test_a_message_is_no_sequence(message):
     with pytest.warns(InputWarning, match=r"message.*'g0', 'g1'.* and 92 more$"):
         found = pairs(">a\nGATTACA\n" + "".join(f">g{number}\n{message}\n" for number in range(100)))
     assert found[:2] == [("a", "GATTACA"), ("g0", "")]
+
+
+def test_residues_in_blocks_are_no_sentence():
+    assert pairs(">a\nmkt ayiakqr qis\n>b\nGatt aca\n") == [("a", "mktayiakqrqis"), ("b", "Gattaca")]
+
+
+def test_the_name_of_a_file_that_exists_is_no_sequence(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert tkfrs.align("gene.aa", "gene.aa").rows == ("geneaa", "geneaa")
+    (tmp_path / "gene.aa").touch()
+    with pytest.raises(InputError, match="name of a file"):
+        tkfrs.align("gene.aa", "gene.aa")
 
 
 def test_peptides_that_spell_words_are_sequences():
@@ -299,7 +314,7 @@ def test_dna_against_protein_is_refused_unless_the_alphabet_is_given(command, co
         assert cli(command, "protein.fa", "genes.fa", "--alphabet", "protein", cwd=tmp_path).stdout
 
 
-@pytest.mark.parametrize("name", ["a.fasta", "../data/run 1.fq.gz", "C:\\reads\\x.fa", "gene.gb"])
+@pytest.mark.parametrize("name", ["a.fasta", "../data/run 1.fq.gz", "C:\\reads\\x.fa", "gene.gb", "x.Fasta"])
 def test_a_files_name_is_no_sequence(name):
     model = tkfrs.TKF91(0.049, 0.05, 1, tkfrs.LG())
     for call in (

@@ -125,3 +125,19 @@ def test_a_record_of_unknown_residues_is_named_and_harms_nothing(method):
     tree, said = tree_of(case("all_n"), "--method", method, "--recipe", "tkf91")
     assert "1 record holds almost no known residue: 'failed'" in said
     assert_paths_as_whole(tree, "ABCDE", 400)
+
+
+def test_a_read_that_equals_several_sequences_does_not_pull_them_together():
+    start = next(at for at in range(370) if len({WHOLE[name][at : at + 30] for name in "ACD"}) == 1)
+    tree, _ = tree_of(WHOLE | {"read": WHOLE["A"][start : start + 30]})
+    assert_paths_as_whole(tree, "ABCDE", 400)
+
+
+def test_proteins_with_ragged_ends():
+    truth = Tree.from_newick("((a:0.05,b:0.05):0.1,(c:0.05,d:0.05):0.1);")
+    leaves = tkfrs.simulate(truth, tkfrs.TKF91(0.00099, 0.001, 1, tkfrs.LG()), root=300, seed=1).leaves
+    whole = {each.id: each.sequence for each in leaves}
+    (before, _), (after, _) = tree_of(whole), tree_of(whole | {"a": whole["a"][80:], "c": whole["c"][:-60]})
+    assert splits(after) == splits(truth)
+    for pair in itertools.combinations(whole, 2):
+        assert path(after, *pair) == pytest.approx(path(before, *pair), abs=0.03)

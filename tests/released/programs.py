@@ -10,6 +10,7 @@ import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import tkfrs
@@ -17,6 +18,7 @@ from released import examples
 from tkfrs import _cli
 
 #: Evaluated in order, with the names of `examples` and `tkfrs`. Random draws are held only in their shape.
+#: The last join of a tree is a tie, so the order of its nodes is held only for distances that are rounded.
 CALLS = """
 Record(id="x", sequence=b"ACGT", description="d")
 TKF91(insertion_rate=0.04, deletion_rate=0.05, substitution_rate=0.3, substitution=JC69(), flanks=FLANKS)
@@ -62,7 +64,8 @@ fit_pairs([A], [D], tolerance=1e-6, alphabet="dna", threads=1, progress=quiet).l
 distances(sequences=[A, B, D], recipe="tkf91", shared=["mu_t"], tolerance=1e-6, alphabet="dna").matrix
 (found := distances([A, B, C, D], threads=1, progress=quiet, executor=pool, run_directory="run_pool")).matrix
 found.condensed(), words(found.format(name="tsv")), words(found.format("phylip")), len(found.format("npy"))
-sorted(neighbor_joining(distances=found, keep_negative=True).lengths[1:])
+sorted(zip((tree := neighbor_joining(distances=found, keep_negative=True)).names[1:], tree.lengths[1:]))
+neighbor_joining(namespace(ids=found.ids, matrix=found.matrix.round(2)))
 distances([P, Q], Recipe(TKF91(0.04, 0.05, 1, LG()), ["distance"]), run_directory="run_custom").matrix
 homology_test(a=A, b=B, recipe="tkf91", shuffles=9, seed=1, alphabet="dna", threads=1, progress=quiet).p_value
 simulate(tree=TREE, model=PLAIN, root="GATTACA", seed=1).ancestors[0]
@@ -137,6 +140,7 @@ def _advice_ignored():
 def run_calls(only=""):
     with ThreadPoolExecutor(1) as pool, _advice_ignored():
         helpers = {"pool": pool, "quiet": lambda done, total: None, "axes": _axes, "words": words}
+        helpers["namespace"] = SimpleNamespace
         scope = vars(examples) | {name: getattr(tkfrs, name) for name in tkfrs.__all__} | helpers
         return {call: examples.attributes(eval(call, scope)) for call in CALLS if only in call}
 

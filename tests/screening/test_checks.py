@@ -73,6 +73,7 @@ def test_calls_warn_of_the_other_strand():
         (Record("failed", "N" * 400), "holds almost no known residue"),
         (Record("failed", "N" * 200 + "GATTACAGGC" + "n" * 200), "holds almost no known residue"),
         (Record("empty", ""), "holds almost no known residue"),
+        (Record("cell", "nan"), "holds almost no known residue"),
         (Record("tail", "A" * 300), "is nothing but low-complexity sequence"),
         (STRANGER, "resembles none of the others"),
     ],
@@ -130,7 +131,9 @@ def test_orient_follows_overlaps_and_treats_each_family_apart():
 def test_an_adapter_does_not_hide_a_reversed_insert():
     adapter = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCA"
     given = [adapter + (turned(each) if each.id == "C" else each).sequence for each in FAMILY]
-    assert checked(given)[0].startswith("1 record fits better on the other strand: 'seq3'")
+    adapters, strands = checked(given)
+    assert adapters.startswith("5 records hold an Illumina adapter")
+    assert strands.startswith("1 record fits better on the other strand: 'seq3'")
 
 
 def test_orient_keeps_case_rna_ambiguity_and_descriptions():

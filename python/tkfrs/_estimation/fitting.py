@@ -10,7 +10,12 @@ from .._runtime import Progress
 from .._sequences.batch import Batch
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequenceLike, SequencesLike
+<<<<<<< HEAD
 from .optima import Method
+=======
+from .evidence import warn_of_slivers
+from .peaks import Method
+>>>>>>> 2b40cf9 (Doubt distances that rest on an adapter, however short the insert)
 from .recipe import Recipe, encode_for, recipe_for
 from .results import Fit, Fits
 from .schedule import FitWork, gathered_fits
@@ -35,9 +40,11 @@ def _paired(
     recipe = recipe_for(recipe, alphabet, firsts, seconds)
     work = FitWork.of(recipe, shared, tolerance, method)
     batch = Batch(encode_for(recipe, firsts), encode_for(recipe, seconds), "paired")
-    return gathered_fits(
+    fits = gathered_fits(
         work, batch, threads=threads, progress=progress, executor=executor, run_directory=run_directory
     )
+    warn_of_slivers(batch, fits)
+    return fits
 
 
 def fit(
@@ -51,6 +58,9 @@ def fit(
     threads: int | None = None,
 ) -> Fit:
     """Estimate the distance and the rates between two unaligned sequences, by maximum likelihood.
+
+    The sequences are taken as they are. An `InputWarning` says if the distance rests on a sliver of both, or
+    on a repeat, which `distances` would mask.
 
     Parameters
     ----------

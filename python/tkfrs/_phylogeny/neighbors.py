@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._arrays import Flags, Floats, Integers
 from .._data.tree import Tree, relabeled, tree_from_parents
 from .._errors import SHOWN, InputError, listed, listed_pairs, warn
-from .._estimation.evidence import SLIVER
+from .._estimation.evidence import on_slivers
 from .._estimation.space import DISTANCE_CAP
 from .._limits import MEMORY
 from .missing import fill, grafted, linked_groups
@@ -69,7 +69,8 @@ def _missing(distances: Any, count: int) -> Flags:
     if (status := _beside(distances, "status", count)) is not None:
         missing |= status == "saturated"
     if (coverage := _beside(distances, "coverage", count)) is not None:
-        missing |= coverage < SLIVER
+        errors = _beside(distances, "standard_errors", count)
+        missing |= on_slivers(coverage, 0.0 if errors is None else errors)
     np.fill_diagonal(missing, False)
     return missing | missing.T
 
@@ -80,6 +81,12 @@ def _variances(distances: Any, matrix: Floats) -> Floats:
     variances = 1e-12 * matrix if errors is None else np.fmin(np.fmax(errors, errors.T), DISTANCE_CAP) ** 2
     # A distance of 0 has the error 0, but is known no better than the least of the others.
     floored: Floats = np.maximum(variances, variances.min(where=variances > 0, initial=1.0))
+    # Nor is it known to better than one substitution. A variance is at least about the distance over the
+    # number of sites, so a short read shows its length in its other distances.
+    known = (variances > 0) & (variances < DISTANCE_CAP**2) & (matrix > 0)
+    per_site = np.divide(variances, matrix, out=np.full_like(matrix, np.inf), where=known).min(axis=1)
+    least = np.nan_to_num(per_site, posinf=0) ** 2
+    floored = np.where(matrix > 0, floored, np.maximum(floored, np.maximum.outer(least, least)))
     np.fill_diagonal(floored, 0)
     return floored
 
@@ -204,7 +211,7 @@ def _tree_by_groups(
 def neighbor_joining(distances: Any, *, keep_negative: bool = False, weighted: bool = False) -> Tree:
     """Build an unrooted tree from distances, by the method of Saitou and Nei (1987).
 
-    A pair whose ``status`` is "saturated", or whose ``coverage`` is under a third, counts as missing. Its
+    A pair whose ``status`` is "saturated", or whose distance rests on a sliver, counts as missing. Its
     distance is estimated through other sequences, and an `InputWarning` names it.
 
     Parameters

@@ -15,10 +15,12 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import SHOWN, listed, listed_pairs, warn
-from .._estimation.fitting import fit_pairs
 from .._estimation.recipe import Prior, Recipe, encode_for
 from .._estimation.results import Fits
+from .._estimation.schedule import FitWork
 from .._models.evolution import TKF92, alphabet_of
+from .._runtime import running
+from .._sequences.batch import Batch
 from .._sequences.complexity import counts_in, low_complexity
 from .._sequences.encoding import Sequences
 from .family import USE_DISTANCES, tree_model
@@ -74,11 +76,12 @@ class PairFits(NamedTuple):
 def pair_fits(given: Sequences, recipe: Recipe, threads: int | None) -> PairFits:
     encoded, names = encode_for(recipe, given), given.names()
     places = np.column_stack(np.triu_indices(len(given), 1))
-    firsts, seconds = ([encoded.plain.texts[place] for place in side] for side in places.T.tolist())
-    plain, gapped = (
-        fit_pairs(firsts, seconds, each, tolerance=1e-3, threads=threads)
-        for each in (for_pairs(recipe), with_long_gaps(recipe))
-    )
+    batch = Batch(encoded.take(places[:, 0]), encoded.take(places[:, 1]), "paired")
+    with running(threads, False, len(batch)) as runner:
+        plain, gapped = (
+            FitWork.of(each, (), 1e-3).fits(batch, runner)
+            for each in (for_pairs(recipe), with_long_gaps(recipe))
+        )
     gains, fault = gapped.log_likelihood - plain.log_likelihood, ""
     repetitive = np.flatnonzero(counts_in(encoded, low_complexity(encoded)) > _REPEATS * encoded.lengths)
     if count := int((gains > _GAIN).sum()):

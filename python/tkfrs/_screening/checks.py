@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arrays import Flags
 from .._errors import InputError, listed, warn
+from .._sequences.adapters import hold_known_adapters
 from .._sequences.alphabet import DNA, PROTEIN, Tally
 from .._sequences.batch import Batch
 from .._sequences.complexity import counts_in, known_counts, low_complexity, masked
@@ -28,6 +29,8 @@ _ORIENT_PAIRS = 50
 #: A record is blank if under this share of it is known. With fewer residues than these, even a homolog may
 #: show no resemblance.
 _LEAST_KNOWN, _SHORTEST = 0.1, {DNA: 40, PROTEIN: 20}
+#: A record with fewer residues is blank too, if they are under that share of the median record's.
+_FEW = 8
 _PROTEIN_ONLY = re.compile("[EFILPQefilpq]")
 _COMPLEMENTS = bytes([3, 2, 1, 0, *range(4, 256)])
 #: What is said of one record, and of several.
@@ -35,6 +38,7 @@ _WORDING = {
     "blank": ("holds almost no known residue", "hold almost no known residue"),
     "repetitive": ("is nothing but low-complexity sequence", "are nothing but low-complexity sequence"),
     "nucleotides": ("looks like nucleotides among proteins", "look like nucleotides among proteins"),
+    "adapters": ("holds an Illumina adapter", "hold an Illumina adapter, which shortens their distances"),
     "turned": ("fits better on the other strand", "fit better on the other strand"),
     "unrelated": ("resembles none of the others", "resemble none of the others"),
     "unpaired": ("does not resemble its partner", "do not resemble their partners"),
@@ -49,6 +53,7 @@ class Findings(NamedTuple):
     repetitive: Flags
     #: Nucleotides among proteins.
     nucleotides: Flags
+    adapters: Flags
     turned: Flags
     unrelated: Flags
 
@@ -59,6 +64,9 @@ def blank_records(sequences: Encoded) -> Flags:
     blank: Flags = (known == 0) | (
         (known < _LEAST_KNOWN * sequences.lengths) & (known < _SHORTEST[sequences.alphabet])
     )
+    # Such as the "NA" or "nan" of a table's empty cell.
+    if (few := known < _FEW).any():
+        blank |= few & (known < _LEAST_KNOWN * np.median(known))
     if sequences.alphabet is PROTEIN:
         blank |= np.fromiter(map(is_message, sequences.plain.texts), bool, len(sequences))
     return blank
@@ -79,7 +87,10 @@ def _findings(sequences: Encoded, budget: float, threads: int | None, paired: bo
     usable = ~(blank | repetitive | nucleotides)
     found = survey(clean, usable, budget, threads, paired=paired)
     unrelated = found.unrelated & (left >= _SHORTEST[alphabet])
-    return Findings(blank, repetitive, nucleotides, found.turned, unrelated)
+    adapters = hold_known_adapters(sequences)
+    # Only a shared adapter misleads.
+    adapters &= adapters.sum() > 1
+    return Findings(blank, repetitive, nucleotides, adapters, found.turned, unrelated)
 
 
 def _together(first: Encoded, second: Encoded) -> Encoded:

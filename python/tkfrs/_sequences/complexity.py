@@ -32,12 +32,12 @@ class _Rule(NamedTuple):
 
 #: Random sequences next to never meet the first rule. The second also finds what chance often makes.
 _RULES = {
-    DNA: (_Rule(6, ((14, 14), (24, 21), (48, 38)), (40, 0.48)), _Rule(6, ((7, 7), (14, 12)), (16, 0.48))),
-    PROTEIN: (_Rule(5, ((8, 8), (16, 12)), (20, 0.27)), _Rule(5, ((4, 4), (8, 6)), (8, 0.2))),
+    DNA: (_Rule(12, ((14, 14), (24, 21), (48, 38)), (40, 0.48)), _Rule(6, ((7, 7), (14, 12)), (16, 0.48))),
+    PROTEIN: (_Rule(7, ((8, 8), (16, 12)), (20, 0.27)), _Rule(5, ((4, 4), (8, 6)), (8, 0.2))),
 }
 
 
-def _window_sums(values: NDArray[Any], width: int) -> NDArray[Any]:
+def window_sums(values: NDArray[Any], width: int) -> NDArray[Any]:
     """The sum of each `width` neighbouring values along the last axis, by doubling."""
     count = max(values.shape[-1] - width + 1, 0)
     sums, start, size = np.zeros((*values.shape[:-1], count), values.dtype), 0, 1
@@ -57,13 +57,13 @@ def _windows(equal: NDArray[np.uint8], rule: _Rule) -> Iterator[tuple[Integers, 
     A window must meet the rule at both its ends too, or a long repeat would drag in the letters beside it.
     """
     for width, needed in rule.repeats:
-        if (enough := _window_sums(equal[: rule.longest_period], width) >= needed).any():
+        if (enough := window_sums(equal[: rule.longest_period], width) >= needed).any():
             rows, starts = np.nonzero(enough)
             kept = equal[rows, starts] & equal[rows, starts + width - 1] > 0
             yield starts[kept], (starts + width + rows + 1)[kept]
     (width, share), counts = rule.composition, equal.sum(axis=0, dtype=np.uint8).astype(np.uint16)
-    if len(starts := np.flatnonzero(_window_sums(counts, width) >= share * _LAGS * width)):
-        ends = _window_sums(counts, 4) >= share * _LAGS * 4
+    if len(starts := np.flatnonzero(window_sums(counts, width) >= share * _LAGS * width)):
+        ends = window_sums(counts, 4) >= share * _LAGS * 4
         starts = starts[ends[starts] & ends[starts + width - 4]]
         yield starts, starts + width + _LAGS
 

@@ -24,7 +24,7 @@ from ..._screening.checks import check_input
 from ..._sequences.batch import Block
 from ..files import open_results
 from ..inputs import PairInput, add_orient, add_pair_inputs, announce, shows_progress
-from ..options import add_output, add_threads, add_tolerance, say
+from ..options import add_coverage, add_output, add_threads, add_tolerance, say
 from ..pipeline_flags import add_pipeline_flags, executor_from
 from ..recipe_flags import add_recipe_flags, recipe_from
 
@@ -46,11 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write phylip-strict's table of short ids here (default: standard error)",
     )
-    parser.add_argument(
-        "--coverage",
-        action="store_true",
-        help="add a column with the expected share of the shorter sequence that has a partner",
-    )
+    add_coverage(parser)
     add_tolerance(parser)
     add_output(parser)
     add_threads(parser)

@@ -7,7 +7,12 @@ import argparse
 from functools import partial
 
 from ..._errors import InputError
+<<<<<<< HEAD
 from ..._estimation.optima import METHODS
+=======
+from ..._estimation.evidence import watched
+from ..._estimation.peaks import METHODS
+>>>>>>> 2b40cf9 (Doubt distances that rest on an adapter, however short the insert)
 from ..._estimation.recipe import encode_for, recipe_label
 from ..._estimation.reports import TypicalModel, estimate_names, free_count, likelihood_surface
 from ..._estimation.schedule import FitWork, fitted_blocks
@@ -20,7 +25,7 @@ from ..._plots.surface import plot_surface
 from ..._screening.checks import check_input
 from ..files import open_results
 from ..inputs import PairInput, add_orient, add_pair_inputs, announce, shows_progress
-from ..options import add_output, add_threads, add_tolerance
+from ..options import add_coverage, add_output, add_threads, add_tolerance
 from ..pipeline_flags import add_pipeline_flags, executor_from
 from ..recipe_flags import add_recipe_flags, recipe_from
 
@@ -41,6 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="write the fitted model for --model; of several pairs, their median",
     )
     add("--plot", metavar="FILE", help="draw one pair's likelihood surface, as .png, .svg or .pdf")
+    add_coverage(parser)
     add_tolerance(parser)
     add_output(parser)
     add_threads(parser)
@@ -62,6 +68,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--plot needs two free parameters")
     numbers = [name + end for name in estimate_names(recipe, batch) for end in ("", "_se")]
     numbers.append("log_likelihood")
+    more = ["coverage"] * args.coverage
     ids = names(batch.queries.plain.names()), names(batch.targets.plain.names())
     typical = TypicalModel(recipe, batch)
     options = {"threads": args.threads, "progress": shows_progress(args), "run_directory": args.run_directory}
@@ -70,14 +77,13 @@ def run(args: argparse.Namespace) -> None:
         executor_from(args) as executor,
         fitted_blocks(work, batch, executor=executor, **options) as blocks,
     ):
-        table = Table(stream, ["query", "target", *numbers, "status"])
+        table = Table(stream, ["query", "target", *numbers, "status", *more])
         announce(args, alphabet_of(recipe.model), recipe_label(recipe))
         check_input(batch, args.threads)
-        for block, arrays in blocks:
+        for block, arrays in watched(batch, blocks, unmasked=True):
             status = text_column(status_names(arrays["status"]).tolist())
-            table.write(
-                [*zip(ids, batch.pairs(block), strict=True), *map(arrays.__getitem__, numbers), status]
-            )
+            before, after = ([arrays[name] for name in each] for each in (numbers, more))
+            table.write([*zip(ids, batch.pairs(block), strict=True), *before, status, *after])
             if model_files:
                 typical.add(block, arrays)
         for model_file in model_files:
