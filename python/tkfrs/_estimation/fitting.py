@@ -10,12 +10,8 @@ from .._runtime import Progress
 from .._sequences.batch import Batch
 from .._sequences.encoding import Sequences
 from .._sequences.record import SequenceLike, SequencesLike
-<<<<<<< HEAD
-from .optima import Method
-=======
 from .evidence import warn_of_slivers
-from .peaks import Method
->>>>>>> 2b40cf9 (Doubt distances that rest on an adapter, however short the insert)
+from .optima import Method
 from .recipe import Recipe, encode_for, recipe_for
 from .results import Fit, Fits
 from .schedule import FitWork, gathered_fits

@@ -7,12 +7,8 @@ import argparse
 from functools import partial
 
 from ..._errors import InputError
-<<<<<<< HEAD
-from ..._estimation.optima import METHODS
-=======
 from ..._estimation.evidence import watched
-from ..._estimation.peaks import METHODS
->>>>>>> 2b40cf9 (Doubt distances that rest on an adapter, however short the insert)
+from ..._estimation.optima import METHODS
 from ..._estimation.recipe import encode_for, recipe_label
 from ..._estimation.reports import TypicalModel, estimate_names, free_count, likelihood_surface
 from ..._estimation.schedule import FitWork, fitted_blocks
