@@ -16,6 +16,9 @@ class BishopThompsonSpace(Space):
     values of q which that w allows. `counts` are b's letters.
     """
 
+    # Unequal lengths put a sharp optimum at a large p, close to the edge of the model.
+    gap_grid = (0.002, 0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5)
+
     def __init__(
         self, recipe: Recipe, model: BishopThompson, counts: Floats, letters: int, hold_ratio: bool
     ) -> None:

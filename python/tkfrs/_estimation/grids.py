@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays import Flags, Floats, Integers
+from .._models.evolution import alphabet_of
 from .newton import Bounds
 from .objective import Objective
 from .recipe import is_routine
@@ -12,7 +13,6 @@ from .stencil import Settings
 #: ancestor. About one pair of random sequences in a hundred does.
 EVIDENCE = 3.0
 _DISTANCES = np.log([0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0])
-_GAP_RATES = np.log([0.002, 0.01, 0.03, 0.09, 0.25, 0.7, 2.0, 10.0])
 _UNRELATED_GAP_RATES = np.log(np.geomspace(3e-5, 10, 12))
 #: The logarithm of a distance at which nothing is left of any resemblance.
 _FADED = 100.0
@@ -46,8 +46,9 @@ def _resemblance(objective: Objective, point: Floats, log_likelihood: Floats) ->
 
 def may_have_rivals(objective: Objective, point: Floats, log_likelihood: Floats) -> Flags:
     """Rival optima appear where the resemblance is weak. Elsewhere one towers over all."""
-    if objective.rough and objective.recipe.name == "trained-1":
-        # Its prior leaves rivals that matter only to unrelated pairs, whose alignment means nothing.
+    nucleotides = len(alphabet_of(objective.recipe.model).residues) == 4
+    if objective.rough and objective.recipe.name == "trained-1" and nucleotides:
+        # On curated RNA its rivals change no figure of accuracy. On remote proteins they improve confidence.
         return np.zeros(len(point), dtype=bool)
     n, m = objective.pairs.lengths
     limit = 55 + 0.1 * (n + m)
@@ -63,7 +64,8 @@ def other_starts(
 ) -> tuple[Integers, Floats]:
     """The points of a coarse grid that may lie under a higher optimum than the one found, and their rows."""
     # At the last rate nothing survives, and one path would win only because so few alignments are left.
-    pattern = _pattern(objective, _DISTANCES, _GAP_RATES[:-1] if objective.one_path else _GAP_RATES)
+    gap_rates = np.log(objective.space.gap_grid)
+    pattern = _pattern(objective, _DISTANCES, gap_rates[:-1] if objective.one_path else gap_rates)
     shape, flat = pattern.shape[:2], pattern.reshape(-1, pattern.shape[-1])
     points, settings = bounds.take(rows).clip(flat[:, None]), Settings.of(objective.space.coordinates, flat)
     values = objective.log_likelihoods(points, rows, settings, "whole", True) + objective.log_prior(
@@ -79,6 +81,9 @@ def other_starts(
         # This surface has a small optimum for each alignment, so its best points are all worth a try.
         promising |= values >= np.sort(values, 0)[-min(4, len(values))]
     else:
+        if not is_routine(objective.recipe):
+            # A narrow ridge can pass between the grid's points, so each distance offers its best.
+            promising |= (grid == grid.max(1, keepdims=True)).reshape(values.shape)
         promising &= np.any(np.abs(points - point[rows]) > 0.6, -1)
     # Between the grid's points the surface rises by more, the more events there are.
     promising &= values > value[rows] - 5 - 0.02 * np.add(*objective.pairs.lengths)[rows]

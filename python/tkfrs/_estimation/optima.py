@@ -16,6 +16,8 @@ from .recipe import Recipe, is_routine
 
 Method: TypeAlias = Literal["sum", "direct", "indirect"]
 METHODS = ("sum", "direct", "indirect")
+#: As logits, for fragments of about 1, 2, 6, 35 and 300 residues.
+_EXTENSIONS = (-2.0, 0.0, 1.6, 3.5, 5.7)
 
 
 class Optima(NamedTuple):
@@ -102,11 +104,22 @@ def _search(
     return found
 
 
+def _settled(found: Optima, bounds: Bounds) -> tuple[Flags, Flags]:
+    """Whether gradient and curvature confirm each optimum, and which of its coordinates are `interior`."""
+    curved = np.abs(found.curvature.diagonal(0, 1, 2)) > FLAT
+    interior = bounds.movable(found.point, found.gradient) & curved
+    sizes, directions = np.linalg.eigh(restricted(found.curvature, interior))
+    along = (directions * (found.gradient * interior)[..., None]).sum(-2)
+    confirmed = (sizes[:, 0] > -FLAT) & ((along**2 / np.maximum(sizes, FLAT)).sum(-1) < 1e-6)
+    # Coordinates that can move together along a ridge are no more settled than a flat one.
+    return confirmed, interior & ((directions**2 * (sizes < FLAT)[:, None]).sum(-1) < 0.01)
+
+
 def _try_rivals(objective: Objective, method: str, rows: Integers, found: Optima, bounds: Bounds) -> None:
     """Search `rows` again from a grid, and put any higher optimum into `found`."""
-    # Long and short fragments can each have an optimum, so a free extension gets a grid at three values.
+    # Long and short fragments can each have an optimum, so a free extension gets a grid at several values.
     extension = objective.space.place("extension")
-    layers = [bounds] if extension is None else [bounds.near(extension, value) for value in (-2.0, 0.0, 1.6)]
+    layers = [bounds] if extension is None else [bounds.near(extension, value) for value in _EXTENSIONS]
     tries = [other_starts(objective, rows, found.point, found.value, layer) for layer in layers]
     others, starts = (np.concatenate(each) for each in zip(*tries, strict=True))
     if not len(others):
@@ -124,7 +137,9 @@ def _try_rivals(objective: Objective, method: str, rows: Integers, found: Optima
     others = others[some]
     order = np.lexsort((rivals.value, others))
     best = order[np.diff(others[order], append=-1) != 0]
-    best = best[rivals.value[best] > found.value[others[best]] + (1e-2 if objective.rough else 1e-6)]
+    # A rival that is rough, or stuck on a plateau, must win by more than a trace.
+    exact = _settled(rivals, bounds.take(others))[0] & (not objective.rough)
+    best = best[(rivals.value - np.where(exact, 1e-6, 1e-2))[best] > found.value[others[best]]]
     put(found, others[best], (each[best] for each in rivals))
 
 
@@ -144,14 +159,8 @@ def _bounds(objective: Objective, held: Mapping[int, Floats]) -> Bounds:
 
 
 def _judge(objective: Objective, found: Optima, bounds: Bounds) -> None:
-    interior = bounds.movable(found.point, found.gradient) & (
-        np.abs(found.curvature.diagonal(0, 1, 2)) > FLAT
-    )
-    sizes, directions = np.linalg.eigh(restricted(found.curvature, interior))
-    along = (directions * (found.gradient * interior)[..., None]).sum(-2)
-    found.converged[:] &= (sizes[:, 0] > -FLAT) & ((along**2 / np.maximum(sizes, FLAT)).sum(-1) < 1e-6)
-    # Coordinates that can move together along a ridge are no more settled than a flat one.
-    found.interior[:] = interior & ((directions**2 * (sizes < FLAT)[:, None]).sum(-1) < 0.01)
+    converged, found.interior[:] = _settled(found, bounds)
+    found.converged[:] &= converged
     found.saturated[:] = is_saturated(objective, found.point, found.log_likelihood, bounds)
 
 

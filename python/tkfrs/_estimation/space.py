@@ -53,6 +53,8 @@ class Space(ABC):
     #: The coordinates that set the distance and the rate of gaps, if they are free.
     distance_at: int | None
     gaps_at: int | None
+    #: The rates of gaps at which a grid looks for rival optima.
+    gap_grid: tuple[float, ...] = (0.002, 0.01, 0.03, 0.09, 0.25, 0.7, 2.0, 10.0)
 
     def column(self, name: str) -> Floats:
         return np.array([getattr(each, name) for each in self.coordinates], dtype=float)
