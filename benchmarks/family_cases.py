@@ -34,6 +34,8 @@ class Case:
     rows: tuple[str, ...]
     #: For a simulated family, the true distance between each two sequences.
     distances: np.ndarray | None = None
+    #: And the sequences at the inner nodes of its unrooted tree.
+    ancestors: tuple[str, ...] = ()
 
     @cached_property
     def sequences(self) -> list[str]:
@@ -88,7 +90,7 @@ def simulated(
     gaps = rng.choice(("POW 1.7 50", "POW 1.7 50", "POW 2 30", "NB 0.6 1"))
     # INDELible 1.03 does not take the digit 9 in a whole number.
     control = f"""[TYPE] {"AMINOACID" if protein else "NUCLEOTIDE"} 1
-        [SETTINGS] [output] FASTA [randomseed] {rng.randrange(1, 8**6):o}
+        [SETTINGS] [output] FASTA [ancestralprint] SAME [randomseed] {rng.randrange(1, 8**6):o}
         [MODEL] model [submodel] {rng.choice(("WAG", "LG", "JTT")) if protein else bases}
         [rates] 0 {shape or 0} 0 [indelmodel] {gaps} [indelrate] {rng.uniform(0.03, 0.07):.3f}
         [TREE] tree {tree}
@@ -98,8 +100,9 @@ def simulated(
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "control.txt").write_text(control)
         subprocess.run(["indelible"], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, check=True)
-        rows = _rows(Path(folder, "out_TRUE.fas").read_text(), count)
-    return Case(seed, protein, rows, distances)
+        text = Path(folder, "out_TRUE.fas").read_text()
+    inner = ("".join(record.split()[1:]) for record in text.split(">") if record.startswith("N"))
+    return Case(seed, protein, _rows(text, count), distances, tuple(row.replace("-", "") for row in inner))
 
 
 def cases_of(kind: str, part: str) -> list[Case]:
