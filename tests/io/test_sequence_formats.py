@@ -122,11 +122,39 @@ def test_a_truncated_file_is_refused(kind):
             "begin trees; tree t = [&U] (1,2); end;",
             ["a b", "c"],
         ),
+        (
+            "#NEXUS\nbegin data; dimensions ntax=2 nchar=8; format datatype=mixed(DNA:1-4,DNA:5-8) gap=-;\n"
+            "matrix\nHIV-1/3-10 ACGTGGCC\nHIV-B AC-T GGCA\n;\nend;",
+            ["HIV-1/3-10", "HIV-B"],
+        ),
     ],
 )
 def test_dialects(text, names):
     found = read_alignment(io.StringIO(text))
     assert (list(found.ids), found.rows) == (names, ("ACGTGGCC", "AC-TGGCA"))
+
+
+def test_sets_of_bases_in_nexus_are_ambiguity_codes():
+    text = "#NEXUS\nbegin data; dimensions ntax=1 nchar=4; format datatype=dna; matrix\na A{AG}(C T)G\n;end;"
+    assert pairs(text) == [("a", "ARYG")]
+
+
+@pytest.mark.parametrize(
+    ("start", "name"),
+    [
+        (
+            "LOCUS       Exported 12 bp ds-DNA circular SYN 01-JAN-2020\nACCESSION   .\nVERSION     .",
+            "Exported",
+        ),
+        ("LOCUS       my plasmid v2        12 bp ds-DNA     linear       12-MAR-2021", "my_plasmid_v2"),
+        ("LOCUS       NODE_1_length_12_cov_3.512 bp   DNA linear 01-JAN-2020", "NODE_1_length_12_cov_3.5"),
+        ("ID   HLA00001; SV 1; standard; DNA; HUM; 12 BP.\nXX", "HLA00001"),
+    ],
+    ids=["no accession", "blanks in the name", "name runs into length", "IMGT"],
+)
+def test_flat_files_that_bend_the_layout(start, name):
+    genbank, embl = "ORIGIN\n        1 acgtacgtac\xa0gt", "SQ   Sequence 12 BP;\n     acgtacgtac gt        12"
+    assert pairs(f"{start}\n{genbank if start[0] == 'L' else embl}\n//\n") == [(name, "ACGTACGTACGT")]
 
 
 def test_flat_files_give_accession_and_title():

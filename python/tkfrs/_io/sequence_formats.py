@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .._errors import InputError, LimitError
+from .._sequences.alphabet import DNA
 from .._sequences.record import Record
 from . import nexus, phylip
 from .extras import library
@@ -24,6 +25,12 @@ _CLUSTAL = re.compile(
 )
 _NEXUS = re.compile(r"^[^\S\n]*#NEXUS\b", re.MULTILINE | re.IGNORECASE)
 _CONSERVATION = re.compile(r"^(?:[^\S\n][ \t*:.]*)$", re.MULTILINE)
+_NO_ACCESSION = ("XXX", "unknown", ".", "")
+# MrBayes lists the type of each partition.
+_ALL_OF_ONE_TYPE = re.compile(r"mixed\s*\(\s*(\w+)\s*:[^,)]*(?:,\s*\1\s*:[^,)]*)*\)", re.IGNORECASE)
+_BASES = re.compile(r"[{(]([ACGT][ACGT, ]{1,8})[})]", re.IGNORECASE)
+_CODES = {frozenset(bases): code for code, bases in DNA.ambiguities.items()}
+_FIRST_WORD = re.compile(r"""^[^\S\n]*([^\s'"]+)(?=[^\S\n]+\S)""", re.MULTILINE)
 
 
 class SequenceFormat(NamedTuple):
@@ -89,20 +96,42 @@ def _entries(
         )
 
 
+def _with_plain_start(text: str, kind: str) -> str:
+    """An entry with only its name and length on its first line, and without its features.
+
+    Plasmid editors, Prokka and IMGT lay that line out in ways that Biopython refuses.
+    """
+    first, _, rest = text.partition("\n")
+    rest = re.sub(r"^FEATURES.*\n(?:[^\S\n].*\n)*|^F[HT]\b.*\n", "", rest, flags=re.MULTILINE)
+    if kind == "EMBL":
+        return (
+            f"ID   {first.split()[1].rstrip(';')} standard; DNA; UNC; {first.split(';')[-1].strip()}\n{rest}"
+        )
+    # A long name may run into the length, which is then that of the residues.
+    size = len(re.findall("[A-Za-z]", text.partition("\nORIGIN")[2].partition("\n")[2]))
+    name = re.split(rf"(?:\s+\d+|{size}) +(?:bp|aa)\b", first[5:].strip())[0]
+    return f"LOCUS       {'_'.join(name.split())}\n{rest}"
+
+
 def _flat_file(blocks: Iterator[str], name: str, kind: str) -> Iterator[list[Record]]:
     parser = library("Bio.SeqIO", name, kind)
+    # Text that is copied from a web page has no-break spaces.
+    blocks = (block.replace("\xa0", " ") for block in blocks)
     for where, text in _entries(blocks, name, kind, SEQUENCE_FORMATS[kind].start):
         # UniProt's text files start as EMBL's do.
         dialect = "swiss" if re.match(r"ID .*(eviewed|PRT); +\d+ AA\.", text) else kind.lower()
         with _parsing(where, kind):
-            found = parser.read(io.StringIO(text + "//\n"), dialect)
+            try:
+                found = parser.read(io.StringIO(text + "//\n"), dialect)
+            except (ValueError, AssertionError):
+                found = parser.read(io.StringIO(_with_plain_start(text, kind) + "//\n"), dialect)
             if not found.seq.defined:
                 raise InputError(
                     f"{where} ({found.id!r}) holds no residues, as when it only lists the parts of a contig; "
                     "fetch it with its sequence"
                 )
         title = "" if found.description in (".", "<unknown description>") else found.description
-        yield [Record(found.name if found.id in ("XXX", "unknown") else found.id, str(found.seq), title)]
+        yield [Record(found.name if found.id in _NO_ACCESSION else found.id, str(found.seq), title)]
 
 
 def _records(alignment: Any) -> list[Record]:
@@ -133,9 +162,22 @@ def _clustal(blocks: Iterator[str], name: str) -> Iterator[list[Record]]:
         yield _records(found)
 
 
-def _nexus_matrix(parser: Any, commands: list[str], name: str) -> list[Record]:
+def _code(found: re.Match[str]) -> str:
+    """The ambiguity code for a set of bases such as {AG}, as Mesquite writes it."""
+    return _CODES.get(frozenset(found[1].upper()) - set(", "), found[0])
+
+
+def _nexus_matrix(parser: Any, settings: list[str], rows: str, name: str) -> list[Record]:
+    start = _ALL_OF_ONE_TYPE.sub(r"\1", ";\n".join(["#NEXUS\nbegin data", *settings, "matrix\n"]))
+    if re.search(r"datatype\s*=\s*(dna|nucleotide)", start, re.IGNORECASE):
+        rows = _BASES.sub(_code, rows)
     with _parsing(f"{name}: the matrix", "NEXUS"):
-        found = parser.Nexus(io.StringIO(";\n".join(["#NEXUS\nbegin data", *commands, "end;\n"])))
+        try:
+            found = parser.Nexus(io.StringIO(f"{start}{rows}\n;\nend;\n"))
+        except parser.NexusError:
+            # The standard wants quotes around a name such as HIV-1, and many programs leave them out.
+            rows = _FIRST_WORD.sub(r"'\1'", rows)
+            found = parser.Nexus(io.StringIO(f"{start}{rows}\n;\nend;\n"))
         if found.datatype not in ("dna", "rna", "nucleotide", "protein"):
             raise InputError(f"{name}: the NEXUS matrix holds {found.datatype} characters, not residues")
         symbols = str.maketrans(
@@ -160,7 +202,7 @@ def _nexus(blocks: Iterator[str], name: str) -> Iterator[list[Record]]:
             settings.append(f"{word} {rest}")
         elif word == "matrix":
             count += 1
-            yield _nexus_matrix(parser, [*settings, f"matrix\n{rest}\n"], name)
+            yield _nexus_matrix(parser, settings, rest, name)
     if not count:
         raise InputError(f"{name}: is NEXUS, but holds no matrix of sequences")
 

@@ -23,17 +23,19 @@ _LAGS = 12
 
 
 class _Rule(NamedTuple):
-    longest_period: int
-    #: A window, and how many letters in it must equal the letter one period on.
-    repeats: tuple[tuple[int, int], ...]
+    #: The longest period, a window, and how many letters in it must equal the letter one period on.
+    repeats: tuple[tuple[int, int, int], ...]
     #: A window, and the share of its comparisons over all `_LAGS` that must be equal.
     composition: tuple[int, float]
 
 
 #: Random sequences next to never meet the first rule. The second also finds what chance often makes.
 _RULES = {
-    DNA: (_Rule(12, ((14, 14), (24, 21), (48, 38)), (40, 0.48)), _Rule(6, ((7, 7), (14, 12)), (16, 0.48))),
-    PROTEIN: (_Rule(7, ((8, 8), (16, 12)), (20, 0.27)), _Rule(5, ((4, 4), (8, 6)), (8, 0.2))),
+    DNA: (
+        _Rule(((6, 14, 14), (6, 24, 21), (6, 48, 38), (12, 48, 42)), (40, 0.48)),
+        _Rule(((6, 7, 7), (6, 14, 12)), (16, 0.48)),
+    ),
+    PROTEIN: (_Rule(((5, 8, 8), (7, 16, 12)), (20, 0.27)), _Rule(((5, 4, 4), (5, 8, 6)), (8, 0.2))),
 }
 
 
@@ -56,8 +58,8 @@ def _windows(equal: NDArray[np.uint8], rule: _Rule) -> Iterator[tuple[Integers, 
 
     A window must meet the rule at both its ends too, or a long repeat would drag in the letters beside it.
     """
-    for width, needed in rule.repeats:
-        if (enough := window_sums(equal[: rule.longest_period], width) >= needed).any():
+    for period, width, needed in rule.repeats:
+        if (enough := window_sums(equal[:period], width) >= needed).any():
             rows, starts = np.nonzero(enough)
             kept = equal[rows, starts] & equal[rows, starts + width - 1] > 0
             yield starts[kept], (starts + width + rows + 1)[kept]
