@@ -70,6 +70,13 @@ def test_an_adapter_is_no_evidence_however_much_of_a_read_it_is(pair, share):
         assert sum(tkfrs.neighbor_joining(found).lengths[1:]) == 10
 
 
+@pytest.mark.parametrize("recipe", ["trained-1", "tkf91"])
+def test_a_primer_at_each_end_does_not_make_remote_homologs(recipe):
+    with pytest.warns(InputWarning, match="6 distances rest on a sliver"):
+        found = distances([PRIMER[:19] + random(100, seed) + A[:20] for seed in range(4)], recipe)
+    assert found.coverage[np.triu_indices(4, 1)] == pytest.approx(39 / 139, abs=0.06)
+
+
 @pytest.mark.parametrize(
     "pair",
     [(A[:120], C[50:170]), (PRIMER + A[:150], PRIMER + C[:90] + C[140:200])],

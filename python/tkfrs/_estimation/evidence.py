@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Flags, Floats, Integers
 from .._errors import SHOWN, joined, quoted, warn
 from .._pipeline.work import Arrays
-from .._sequences.adapters import shared_ends
+from .._sequences.adapters import may_share_only_primers, shared_ends
 from .._sequences.batch import Batch, Block
 from .._sequences.complexity import counts_in, known_counts, low_complexity, masked
 from .._sequences.encoding import Encoded
@@ -87,7 +87,11 @@ def _doubt_adapters(arrays: Arrays, pairs: Pairs, refit: Refit) -> None:
     The distance stays, since remote homologs with one conserved end look the same.
     """
     coverage = arrays["coverage"]
-    rows = np.flatnonzero((arrays["distance"] < _CLOSE) & (coverage > 0) & (coverage < _PARTIAL))
+    partial = (arrays["distance"] < _CLOSE) & (coverage > 0) & (coverage < _PARTIAL)
+    # Unrelated inserts that are aligned cannot look closer than this.
+    aligned = (arrays["distance"] > 0.1) & (arrays["status"] != _SATURATED)
+    primed = may_share_only_primers(pairs, aligned)
+    rows = np.flatnonzero(partial | primed)
     if not len(rows):
         return
     batch = _masked(pairs.take(rows), False)
@@ -97,7 +101,7 @@ def _doubt_adapters(arrays: Arrays, pairs: Pairs, refit: Refit) -> None:
         if flags := shared_ends(sides[0][place], sides[1][place], sides[0].alphabet):
             shares[place] = min(flags[0].sum(), flags[1].sum()) / shorter[place]
             # At the distance 0, gaps let chance matches make up much of the coverage.
-            if shares[place] > coverage[row] / 8:
+            if primed[row] or shares[place] > coverage[row] / 8:
                 chosen[place] = flags
     if not chosen:
         return

@@ -1,5 +1,6 @@
 """Primers, adapters and tags: short stretches that unrelated sequences share at their ends."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -9,10 +10,13 @@ from .._arrays import Codes, Flags
 from .alphabet import DNA, PROTEIN, Alphabet
 from .complexity import window_sums
 from .encoding import Encoded
+from .pairs import Pairs
 
 #: The starts of Illumina's adapters: TruSeq's two, Nextera's, and that for small RNA.
 _ILLUMINA = ("AGATCGGAAGAGCACAC", "AGATCGGAAGAGCGTCG", "CTGTCTCTTATACACAT", "TGGAATTCTCGGGTGCC")
 _ILLUMINA_CODES = [each.encode().translate(DNA.lookup) for each in _ILLUMINA]
+#: Few primers are longer.
+_PRIMER = 30
 
 
 class _Rule(NamedTuple):
@@ -37,6 +41,37 @@ def hold_known_adapters(sequences: Encoded) -> Flags:
         codes = sequences.codes.tobytes()
         starts = [each.start() for word in _ILLUMINA_CODES for each in re.finditer(re.escape(word), codes)]
         found[np.searchsorted(sequences.bounds, starts, "right") - 1] = True
+    return found
+
+
+def _ends(sequences: Encoded, size: int) -> Codes:
+    """[sequence, end, letter]. Those of a short sequence reach into its neighbours."""
+    starts = np.stack([sequences.bounds[:-1], sequences.bounds[1:] - size], 1)
+    return sequences.codes.take(starts[..., None] + np.arange(size), mode="clip")
+
+
+def _share_words(a: bytes, b: bytes) -> bool:
+    """Whether they share more words than chance explains. It gives a quarter of one at most."""
+    k = math.ceil(math.log(len(a) * len(b), 4)) + 1
+    first, second = ({text[start : start + k] for start in range(len(text) - k + 1)} for text in (a, b))
+    return len(first & second) > 5
+
+
+def may_share_only_primers(pairs: Pairs, among: Flags) -> Flags:
+    """Those `among` the pairs that start and end alike, with no plain likeness in between.
+
+    Held at both ends, unrelated inserts are aligned from end to end, and pass for remote homologs.
+    """
+    rule, found = _RULES[DNA], np.zeros(len(pairs), bool)
+    rows = np.flatnonzero(among & (np.minimum(*pairs.lengths) >= 2 * _PRIMER + rule.insert))
+    if pairs.firsts.alphabet is not DNA or not len(rows):
+        return found
+    firsts, seconds = pairs.first_places, pairs.second_places
+    equal = _ends(pairs.firsts, rule.window)[firsts[rows]] == _ends(pairs.seconds, rule.window)[seconds[rows]]
+    # Primers have degenerate sites.
+    for row in rows[equal.sum(axis=2).min(axis=1) >= rule.equal - 1].tolist():
+        both = pairs.firsts[firsts[row]], pairs.seconds[seconds[row]]
+        found[row] = not _share_words(*(each[_PRIMER:-_PRIMER].tobytes() for each in both))
     return found
 
 
