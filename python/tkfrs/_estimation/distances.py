@@ -43,7 +43,7 @@ class Distances(Frozen):
     matrix : numpy.ndarray
         Expected substitutions per site.
     standard_errors : numpy.ndarray
-        Of those distances.
+        Of those distances. It is infinite for one that rests only on a primer, an adapter or a tag.
     status : numpy.ndarray
         Each pair's, as `Fit` explains. A "saturated" pair has the distance 10 and an infinite error.
     recipe : Recipe
