@@ -47,7 +47,8 @@ def hold_known_adapters(sequences: Encoded) -> Flags:
 def _ends(sequences: Encoded, size: int) -> Codes:
     """[sequence, end, letter]. Those of a short sequence reach into its neighbours."""
     starts = np.stack([sequences.bounds[:-1], sequences.bounds[1:] - size], 1)
-    return sequences.codes.take(starts[..., None] + np.arange(size), mode="clip")
+    ends: Codes = sequences.codes.take(starts[..., None] + np.arange(size), mode="clip")
+    return ends
 
 
 def _share_words(a: bytes, b: bytes) -> bool:
