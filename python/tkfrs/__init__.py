@@ -8,11 +8,14 @@ from ._data.alignment import Alignment, Gap
 from ._data.history import History
 from ._data.tree import Tree
 from ._errors import InputError, InputWarning, LimitError
-from ._estimation.distances import Distances, distances
+from ._estimation.distances import Distances
 from ._estimation.fitting import fit, fit_pairs
 from ._estimation.homology import Homology, homology_test
 from ._estimation.recipe import Recipe
 from ._estimation.results import Fit, Fits
+from ._families.aligning import align_family
+from ._families.distances import distances
+from ._families.family import Family
 from ._io.model_file import load_model, save_model
 from ._io.paml import read_paml
 from ._io.sequences import read_alignment, read_sequences
@@ -51,6 +54,7 @@ __all__ = [
     "CredibleSet",
     "Dayhoff",
     "Distances",
+    "Family",
     "Fit",
     "Fits",
     "Flanks",
@@ -72,6 +76,7 @@ __all__ = [
     "Tree",
     "TreeFit",
     "align",
+    "align_family",
     "align_pairs",
     "alignment_log_likelihood",
     "ancestral_chain",

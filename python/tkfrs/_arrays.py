@@ -20,9 +20,9 @@ def frozen(array: Floats) -> Floats:
 
 
 def freeze(values: Iterable[Any]) -> None:
-    """Make the arrays among `values` read-only, with those in mappings and sparse matrices."""
+    """Make the arrays among `values` read-only, with those in mappings, tuples and sparse matrices."""
     for value in values:
-        for each in value.values() if isinstance(value, dict) else [value]:
+        for each in value.values() if isinstance(value, dict) else value if type(value) is tuple else [value]:
             # A sparse matrix keeps its values in `data`.
             if isinstance(array := each.data if hasattr(each, "nnz") else each, np.ndarray):
                 frozen(array)

@@ -17,6 +17,7 @@ __all__ = [
     "Graph",
     "Kernel",
     "Leaves",
+    "Library",
     "Likelihoods",
     "Names",
     "OverLimit",
@@ -93,6 +94,34 @@ class Names:
     def __new__(cls, names: Sequence[bytes]) -> Self: ...
 
 def table_rows(rows: int, columns: Sequence[Floats | tuple[Names, Integers]], run: _Run) -> list[bytes]: ...
+
+# Families
+
+@final
+class Library:
+    def __new__(
+        cls,
+        sequences: _Packed,
+        pairs: list[list[int]],
+        grids: Sequence[Sequence[tuple[Floats, Floats, float]]],
+        cutoff: float,
+        run: _Run,
+    ) -> Self: ...
+    @staticmethod
+    def sampled(
+        sequences: _Packed, pairs: list[list[int]], samples: Sequence[NDArray[np.uint32]], run: _Run
+    ) -> Library: ...
+    def summaries(self, run: _Run) -> Floats: ...
+    def relaxed(self, weights: Floats, least: float, run: _Run) -> Library: ...
+    def aligned(
+        self,
+        order: list[int],
+        joins: Sequence[tuple[int, int, int]],
+        weights: Floats,
+        field: tuple[Floats, Floats, list[float]] | None,
+        run: _Run,
+    ) -> Integers: ...
+    def support(self, columns: NDArray[np.uint32], weights: Floats, run: _Run) -> Floats: ...
 
 # Trees
 

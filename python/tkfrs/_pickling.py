@@ -51,11 +51,12 @@ def _posterior_of_241ab2c(state: State) -> State:
 #: Step k takes a class's state from version k to k + 1, so its version is its number of steps.
 #: Version 0 is what 241ab2c wrote.
 _UPGRADES: dict[str, list[Callable[[State], State]]] = {
+    "Alignment": [lambda state: state | {"residue_confidence": None}],
     "Distances": [lambda state: state | {"coverage": np.full(state["matrix"].shape, np.nan)}],
     "Fit": [_fit_of_241ab2c, _unknown_coverage],
     "Fits": [_fit_of_241ab2c, _unknown_coverage],
     "Posterior": [_posterior_of_241ab2c],
-    "Recipe": [lambda state: {"name": None} | state],
+    "Recipe": [lambda state: {"name": None} | state, lambda state: state | {"shared_errors": ()}],
 }
 
 #: Every class and call that a pickle may name.

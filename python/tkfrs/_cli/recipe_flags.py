@@ -3,7 +3,7 @@
 import argparse
 
 from .._errors import InputError
-from .._estimation.recipe import RECIPES, Recipe
+from .._estimation.recipe import FAMILY, RECIPES, Recipe
 from .._sequences.alphabet import Alphabet
 from .model_flags import add_model_flags, given_model_flags, model_from
 
@@ -12,11 +12,13 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
-def add_recipe_flags(parser: argparse.ArgumentParser, default: str, *, shared: bool = True) -> None:
+def add_recipe_flags(
+    parser: argparse.ArgumentParser, default: str, *, shared: bool = True, family: bool = False
+) -> None:
     add = parser.add_argument_group(
         "what to fit", "A named recipe, or the model below with some names free."
     ).add_argument
-    add("--recipe", choices=RECIPES, help=f"default: {default}")
+    add("--recipe", choices=(*RECIPES, FAMILY) if family else RECIPES, help=f"default: {default}")
     add(
         "--free",
         type=_names,
@@ -27,7 +29,8 @@ def add_recipe_flags(parser: argparse.ArgumentParser, default: str, *, shared: b
         "--tied",
         type=_names,
         metavar="NAME,...",
-        help="read off each pair: lambda_t (the default unless it is free or given), freqs",
+        help="read off each pair: lambda_t (the default unless it is free or given), freqs; or mu_t, "
+        "which then keeps its ratio to the distance",
     )
     if shared:
         add(

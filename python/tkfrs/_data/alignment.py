@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import numbers
 import re
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Flags, Floats, Integers, frozen
-from .._errors import InputError, one_of
+from .._errors import InputError, number, one_of
 from .._models.evolution import Model, checked_model
 from .._pickling import stored
 from .._sequences.record import SequencesLike, unpack_all
@@ -60,8 +61,8 @@ def _checked_ids(ids: Iterable[str], count: int) -> tuple[str, ...]:
     return result
 
 
-def _checked_confidence(confidence: ArrayLike, columns: int) -> Floats:
-    wanted = f"confidence must be {columns} probabilities, one for each column"
+def _checked_confidence(confidence: ArrayLike, columns: int, wanted: str = "") -> Floats:
+    wanted = wanted or f"confidence must be {columns} probabilities, one for each column"
     try:
         values = np.array(confidence, dtype=float)
     except (TypeError, ValueError):
@@ -74,6 +75,24 @@ def _checked_confidence(confidence: ArrayLike, columns: int) -> Floats:
             raise InputError(wanted)
         values = values.clip(0, 1)
     return frozen(values)
+
+
+def _checked_residue_confidence(
+    confidence: Iterable[ArrayLike] | None, rows: list[str]
+) -> tuple[Floats, ...] | None:
+    if confidence is None:
+        return None
+    wanted = "residue_confidence must hold, for each row, a probability for each of its residues"
+    if not isinstance(confidence, Iterable) or len(given := list(confidence)) != len(rows):
+        raise InputError(wanted)
+    sizes = (len(row) - row.count("-") for row in rows)
+    return tuple(_checked_confidence(each, size, wanted) for each, size in zip(given, sizes, strict=True))
+
+
+def checked_level(name: str, level: object) -> float:
+    if (value := number(name, level)) > 1:
+        raise InputError(f"{name} must be a probability, from 0 to 1, not {value!r}")
+    return value
 
 
 def _checked_logarithm(name: str, value: float | None) -> float | None:
@@ -111,11 +130,13 @@ class Alignment:
         The model that made the alignment.
     recipe : str, optional
         The name of the recipe that fitted that model.
+    residue_confidence : sequence of array_like, optional
+        For each row, a probability for each of its residues. Stockholm's PP lines then hold these.
 
     Raises
     ------
     InputError
-        If there is no row, rows differ in length, or `ids` or `confidence` do not fit them.
+        If there is no row, rows differ in length, or `ids` or a confidence do not fit them.
 
     Examples
     --------
@@ -131,6 +152,7 @@ class Alignment:
     log_posterior: float | None
     model: Model | None
     recipe: str | None
+    residue_confidence: tuple[Floats, ...] | None
 
     def __init__(
         self,
@@ -142,6 +164,7 @@ class Alignment:
         log_posterior: float | None = None,
         model: Model | None = None,
         recipe: str | None = None,
+        residue_confidence: Iterable[ArrayLike] | None = None,
     ) -> None:
         if type(rows) in (tuple, list) and not isinstance(rows, Mapping) and set(map(type, rows)) == {str}:
             texts = list(rows)
@@ -168,6 +191,7 @@ class Alignment:
         assign(self, "log_posterior", _checked_logarithm("log_posterior", log_posterior))
         assign(self, "model", None if model is None else checked_model(model))
         assign(self, "recipe", recipe)
+        assign(self, "residue_confidence", _checked_residue_confidence(residue_confidence, texts))
 
     @property
     def sequences(self) -> tuple[str, ...]:
@@ -219,14 +243,52 @@ class Alignment:
             in_b += length * (move != "D")
         return gaps
 
+    def trimmed(self, level: float) -> Alignment:
+        """Drop the columns whose confidence is below a level.
+
+        Parameters
+        ----------
+        level : float
+            From 0 to 1.
+
+        Returns
+        -------
+        Alignment
+            The columns that are left, with their confidence. It has no likelihood.
+
+        Raises
+        ------
+        InputError
+            If the level is out of range, or the alignment has no confidence.
+
+        Examples
+        --------
+        >>> tkfrs.Alignment(["GATC", "G-TC"], confidence=[1, 0.4, 0.6, 0.9]).trimmed(0.5).rows
+        ('GTC', 'GTC')
+        """
+        level = checked_level("level", level)
+        if self.confidence is None:
+            raise InputError("this alignment has no confidence to be trimmed by")
+        kept, residues = self.confidence >= level, self.residue_confidence
+        return Alignment(
+            ["".join(itertools.compress(row, kept.tolist())) for row in self.rows],
+            self.ids,
+            confidence=self.confidence[kept],
+            model=self.model,
+            recipe=self.recipe,
+            residue_confidence=residues
+            and [each[kept[_present(row)]] for each, row in zip(residues, self.rows, strict=True)],
+        )
+
     def format(self, name: str) -> str:
         """The alignment as the text of a file.
 
         Parameters
         ----------
-        name : {"fasta", "stockholm", "clustal", "sam", "view"}
-            Stockholm holds the confidence too. SAM holds a pair of nucleotide sequences, with the first
-            as the query and the second as the reference. "view" is for people, and is what `print` shows.
+        name : {"fasta", "stockholm", "clustal", "phylip", "sam", "view"}
+            Stockholm holds the confidence too. PHYLIP is relaxed: it has the full ids, and a line for each
+            row. SAM holds a pair of nucleotide sequences, with the first as the query and the second as the
+            reference. "view" is for people, and is what `print` shows.
 
         Returns
         -------
@@ -282,9 +344,9 @@ class Alignment:
             return NotImplemented
         if (self.rows, self.ids, self._known()) != (other.rows, other.ids, other._known()):
             return False
-        if self.confidence is None or other.confidence is None:
-            return self.confidence is other.confidence
-        return np.array_equal(self.confidence, other.confidence)
+        ours: list[Any] = [self.confidence, *(self.residue_confidence or ())]
+        theirs: list[Any] = [other.confidence, *(other.residue_confidence or ())]
+        return len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
 
     def __hash__(self) -> int:
         return hash((self.rows, self.ids))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _WIDTH = 60
 _VERSUS = "_vs_"
+_CONSENSUS = "#=GC PP_cons"
 _ROW_LETTERS = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz-*?"
 # Readers take a line that starts with one of these for the header of another alignment.
 _CLUSTAL_HEADERS = "CLUSTAL|PROBCONS|MUSCLE|MSAPROBS|Kalign|Biopython"
@@ -74,7 +75,7 @@ def _check(alignment: Alignment, format_name: str) -> None:
 
 
 def _at_least_one_column(alignment: Alignment) -> list[str]:
-    """Stockholm and Clustal have no line without letters, so empty sequences get a column of gaps."""
+    """Most formats have no line without letters, so empty sequences get a column of gaps."""
     return [row or "-" for row in alignment.rows]
 
 
@@ -112,20 +113,25 @@ def _title(alignment: Alignment) -> str:
 def _stockholm(alignment: Alignment, title: str = "") -> Iterator[str]:
     _check(alignment, "stockholm")
     digits = "" if alignment.confidence is None else _digits(alignment.confidence)
-    width = max(map(len, alignment.ids)) + (len("#=GR  PP") if digits else 0)
+    residues = alignment.residue_confidence if alignment.rows[0] else None
+    width = max(map(len, alignment.ids)) + (len("#=GR  PP") if digits or residues else 0)
+    width = max(width, len(_CONSENSUS)) if residues else width
     # HMMER refuses "?". Without a model, the alphabet's own letter for it is not known.
     unknown = "?" if alignment.model is None else alphabet_of(alignment.model).synonyms["?"]
     yield "# STOCKHOLM 1.0\n"
     # HMMER names a lone family after its file, but pairs are often joined into one file.
     if title or len(alignment.rows) == 2:
         yield f"#=GF ID {title or _title(alignment)}\n"
-    for name, row in zip(alignment.ids, _at_least_one_column(alignment), strict=True):
+    for place, (name, row) in enumerate(zip(alignment.ids, _at_least_one_column(alignment), strict=True)):
         yield f"{name:{width}} {row.replace('?', unknown)}\n"
-        if digits:
-            marks = "".join(
-                "." if letter == "-" else digit for letter, digit in zip(row, digits, strict=True)
-            )
-            yield f"{f'#=GR {name} PP':{width}} {marks}\n"
+        if digits or residues:
+            present = np.frombuffer(row.encode(), np.uint8) != ord("-")
+            marks = np.full(len(row), ord("."), np.uint8)
+            own = np.frombuffer((_digits(residues[place]) if residues else digits).encode(), np.uint8)
+            marks[present] = own if residues else own[present]
+            yield f"{f'#=GR {name} PP':{width}} {marks.tobytes().decode()}\n"
+    if digits and residues:
+        yield f"{_CONSENSUS:{width}} {digits}\n"
     yield "//\n"
 
 
@@ -137,6 +143,15 @@ def _clustal(alignment: Alignment) -> Iterator[str]:
         pieces = [row[start : start + _WIDTH] for row in rows]
         lines = zip([*alignment.ids, ""], [*pieces, _agreement(alignment, pieces, "*")], strict=True)
         yield "\n" + "".join(f"{name:{width}} {piece}\n" for name, piece in lines)
+
+
+def _phylip(alignment: Alignment) -> Iterator[str]:
+    _check(alignment, "phylip")
+    # With names of up to ten letters, this is strict PHYLIP too.
+    rows, width = _at_least_one_column(alignment), max(10, *map(len, alignment.ids))
+    yield f"{len(rows)} {len(rows[0])}\n"
+    for name, row in zip(alignment.ids, rows, strict=True):
+        yield f"{name:{width}} {row}\n"
 
 
 def shortened(name: str) -> str:
@@ -179,6 +194,7 @@ FORMATS = {
     "clustal": Format(
         _clustal, "Clustal", f"CLUSTAL|({_CLUSTAL_HEADERS})$", keys=True, separator="\n", single=True
     ),
+    "phylip": Format(_phylip, "PHYLIP", keys=True),
     "view": Format(_view, shows_confidence=True, separator="\n"),
 }
 

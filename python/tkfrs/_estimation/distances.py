@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -15,20 +15,17 @@ from .._errors import one_of
 from .._io.distance_formats import DISTANCE_FORMATS, short_ids
 from .._limits import MEMORY
 from .._pickling import stored
-from .._pipeline.directory import Folder
 from .._pipeline.work import Arrays
 from .._runtime import Progress
-from .._screening.checks import check_input
 from .._sequences.batch import Batch, Block
-from .._sequences.encoding import Encoded, Sequences
-from .._sequences.record import SequencesLike
+from .._sequences.encoding import Encoded
 from .evidence import watched
-from .recipe import Recipe, encode_for, recipe_for, recipe_label
+from .recipe import Recipe, recipe_label
 from .schedule import DistanceWork, fitted_blocks
 from .summary import STATUSES, status_names
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    pass
 
 
 @stored
@@ -164,78 +161,4 @@ def distances_within(
     with fitted_blocks(
         DistanceWork.of(recipe, (), None), batch, threads=threads, progress=progress
     ) as blocks:
-        return gathered_distances(recipe, batch, watched(batch, blocks))
-
-
-def distances(
-    sequences: SequencesLike,
-    recipe: Recipe | str = "trained-1",
-    *,
-    shared: Iterable[str] = (),
-    tolerance: float | None = None,
-    alphabet: str | None = None,
-    threads: int | None = None,
-    progress: Progress = False,
-    executor: Executor | None = None,
-    run_directory: Folder | None = None,
-) -> Distances:
-    """Estimate the distance between each two unaligned sequences, summing over their alignments.
-
-    Low-complexity sequence is masked where it would change a distance. An `InputWarning` names records that
-    would mislead, and pairs whose distance rests on a sliver of both.
-
-    Parameters
-    ----------
-    sequences : sequences
-        An iterable of sequences, or a mapping from id to sequence.
-    recipe : Recipe or str, default "trained-1"
-        What to fit to each pair: a `Recipe`, or a name that `Recipe.named` takes.
-    shared : iterable of str, optional
-        Free names that get one value for all pairs.
-    tolerance : float, optional
-        Lets a long pair skip cells that are estimated, not proven, to add less than this to its
-        log-likelihood. By default the sum is exact.
-    alphabet : {"dna", "rna", "protein"}, optional
-        For a named recipe. By default it is guessed from the sequences.
-    threads : int, optional
-        By default, the cores that this process may use. Results do not depend on it.
-    progress : bool or callable, default False
-        True for a bar on standard error, or a function of (done, total).
-    executor : concurrent.futures.Executor, optional
-        Is sent blocks of pairs. `threads` is then for each block, and is 1 by default.
-    run_directory : str or path, optional
-        Keeps each finished block, so that the same call goes on where it was stopped.
-
-    Returns
-    -------
-    Distances
-        The matrix in expected substitutions per site, with standard errors, statuses and coverage.
-
-    Raises
-    ------
-    InputError
-        If a letter or an argument is bad, or `shared` comes with an executor or a run directory.
-    LimitError
-        If a pair, or the matrix, would pass a limit.
-
-    Examples
-    --------
-    >>> found = tkfrs.distances(["GATTACAGGCTTAACGTCA", "GATCACAGGCTAACGTTA"], "tkf91")
-    >>> found.matrix.round(2)
-    array([[0.  , 0.12],
-           [0.12, 0.  ]])
-    """
-    given = Sequences.many(sequences, "sequences")
-    recipe = recipe_for(recipe, alphabet, given)
-    encoded = encode_for(recipe, given)
-    batch = Batch(encoded, encoded, "within")
-    with fitted_blocks(
-        DistanceWork.of(recipe, shared, tolerance),
-        batch,
-        threads=threads,
-        progress=progress,
-        executor=executor,
-        run_directory=run_directory,
-    ) as blocks:
-        check_input(batch, threads)
         return gathered_distances(recipe, batch, watched(batch, blocks))

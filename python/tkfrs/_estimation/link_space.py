@@ -17,7 +17,7 @@ from .._models.substitution import F81, JC69, TRANSITIONS, exchangeabilities, sy
 from .._sequences.alphabet import Alphabet
 from .parameters import PARAMETERS, Parameter, Values, mean_rate
 from .recipe import Recipe
-from .space import Coordinate, Space, Table
+from .space import DISTANCE_CAP, Coordinate, Space, Table
 
 
 def composition(counts: Floats, alphabet: Alphabet) -> Floats:
@@ -59,6 +59,8 @@ class LinkSpace(Space):
         self._mean_length = np.maximum(counts.sum(-1), 1) / 2
         self._composition = composition(counts, self._alphabet) if "freqs" in recipe.tied else None
         self._start, self.coordinates, self._spans = _layout(model, tuple(recipe.free))
+        if "mu_t" in recipe.tied:
+            self.coordinates = (self.coordinates[0]._replace(transitions=True), *self.coordinates[1:])
         self.distance_at, self.gaps_at = self.place("distance"), self.place("mu_t")
 
     def _values(self, point: Floats, rows: Integers) -> Values:
@@ -67,6 +69,9 @@ class LinkSpace(Space):
             found |= parameter.values(point[..., span])
         if self._composition is not None:
             found["freqs"] = self._composition[rows]
+        if "mu_t" in self._recipe.tied:
+            ratio = self._start["mu_t"] / self._start["distance"]
+            found["mu_t"] = ratio * np.minimum(found["distance"], DISTANCE_CAP)
         if "lambda_t" in self._recipe.tied:
             length, fragment = self._mean_length[rows], (found["weights"] / (1 - found["extensions"])).sum(-1)
             found["lengthens"] = length / (length + fragment)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cache
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from .._arrays import Floats
 from .._errors import InputError, one_of
@@ -20,6 +22,10 @@ from .trained import trained_recipe_parts
 
 Prior: TypeAlias = Callable[[Mapping[str, Floats]], Floats]
 RECIPES = ("trained-1", "tkf91", "tkf92", "bishop-thompson")
+#: This one is fitted to a whole family first, and so only distances and trees take it by name.
+FAMILY = "family-1"
+#: The distances at which a family's recipe keeps the relative error that its shared parameters cause.
+ERROR_DISTANCES = np.geomspace(0.001, 10, 25)
 
 
 def _obstacles(model: Model) -> dict[str, str]:
@@ -63,7 +69,7 @@ class Recipe:
         That is added to the log-likelihood, so the estimates are the posterior mode.
     tied : sequence of str, optional
         What is read off each pair, as in the 1991 paper: "freqs" from its composition, and "lambda_t" such
-        that its mean length is the expected one.
+        that its mean length is the expected one. A tied "mu_t" keeps its ratio to the distance.
 
     Attributes
     ----------
@@ -89,6 +95,8 @@ class Recipe:
     _: KW_ONLY
     tied: Sequence[str] = ()
     name: str | None = field(default=None, init=False)
+    #: For a recipe that was fitted to a family, at `ERROR_DISTANCES`.
+    _shared_errors: tuple[float, ...] = field(default=(), init=False, repr=False)
 
     def __post_init__(self) -> None:
         free = parameter_names("free", self.free, checked_model(self.model))
@@ -99,10 +107,12 @@ class Recipe:
         if not free:
             raise InputError("a recipe needs at least one free name")
         for name in tied:
-            if name not in ("lambda_t", "freqs") or name in free:
+            if name not in ("mu_t", "lambda_t", "freqs") or name in free:
                 raise InputError(
-                    f"{name} cannot be tied: only lambda_t and freqs can, and not while they are free"
+                    f"{name} cannot be tied: only mu_t, lambda_t and freqs can, and not while they are free"
                 )
+        if "mu_t" in tied and not ("distance" in free and vars(self.model)["substitution_rate"] > 0):
+            raise InputError("mu_t is tied to the distance, which must then be free and start above 0")
         if self.prior is not None and not callable(self.prior):
             raise InputError(
                 f"prior must be a function from the estimates to a log-density, not {self.prior!r}"
@@ -118,8 +128,9 @@ class Recipe:
 
         Parameters
         ----------
-        name : {"trained-1", "tkf91", "tkf92", "bishop-thompson"}
-            The first suits real sequences, whole or partial. The others are the papers' models.
+        name : {"trained-1", "family-1", "tkf91", "tkf92", "bishop-thompson"}
+            The first suits real sequences, whole or partial. "family-1" is for `distances`, which fits its
+            model to the family. The others are the papers' models.
         alphabet : {"dna", "rna", "protein"}
             What the sequences are.
 
@@ -138,7 +149,7 @@ class Recipe:
         >>> tkfrs.Recipe.named("tkf92", "dna").free
         ('distance', 'mu_t', 'extension')
         """
-        return _named(one_of("recipe", name, RECIPES), alphabet_named(alphabet))
+        return _named(one_of("recipe", name, (*RECIPES, FAMILY)), alphabet_named(alphabet))
 
 
 @cache
@@ -147,6 +158,9 @@ def _named(name: str, alphabet: Alphabet, aligning: bool = False) -> Recipe:
     tied = ("lambda_t", "freqs") if alphabet is DNA else ("lambda_t",)
     if name == "trained-1":
         recipe = Recipe(**trained_recipe_parts(alphabet, aligning))
+    elif name == FAMILY:
+        model = trained_recipe_parts(alphabet, aligning=False)["model"]
+        recipe = Recipe(model, ("distance",), tied=("mu_t", "lambda_t"))
     elif name == "tkf91":
         recipe = Recipe(TKF91(*rates), ("distance", "mu_t"), tied=tied)
     elif name == "tkf92":
@@ -159,28 +173,57 @@ def _named(name: str, alphabet: Alphabet, aligning: bool = False) -> Recipe:
     return recipe
 
 
+def fitted_to_family(model: Model, relative_errors: Floats) -> Recipe:
+    """The recipe with a family's `model`, whose uncertainty causes these errors at `ERROR_DISTANCES`."""
+    recipe = replace(_named(FAMILY, alphabet_of(model)), model=model)
+    vars(recipe).update(name=FAMILY, _shared_errors=tuple(relative_errors.tolist()))
+    return recipe
+
+
+def awaits_family(recipe: Recipe) -> bool:
+    return recipe.name == FAMILY and not recipe._shared_errors
+
+
+def with_shared_errors(recipe: Recipe, distances: Floats, errors: Floats) -> Floats:
+    """The standard errors of `distances`, with what a family's shared parameters add to them."""
+    if not recipe._shared_errors:
+        return errors
+    return np.hypot(errors, distances * np.interp(distances, ERROR_DISTANCES, recipe._shared_errors))
+
+
 def check_alphabet(alphabet: str | None, model: Model) -> None:
     if alphabet is not None and alphabet_named(alphabet) is not alphabet_of(model):
         raise InputError(f"alphabet is {alphabet!r}, but the model is for {alphabet_of(model).name}")
 
 
-def recipe_for(recipe: Recipe | str, alphabet: str | None, *inputs: Sequences) -> Recipe:
-    """The user's recipe, or the one of that name for the alphabet of `inputs`."""
+def recipe_for(
+    recipe: Recipe | str, alphabet: str | None, *inputs: Sequences, family: bool = False
+) -> Recipe:
+    """The user's recipe, or the one of that name for the alphabet of `inputs`.
+
+    Only a caller that fits a `family` takes one that awaits that fit.
+    """
     if isinstance(recipe, str):
-        return Recipe.named(recipe, choose_alphabet(alphabet, *inputs).name)
+        recipe = Recipe.named(recipe, choose_alphabet(alphabet, *inputs).name)
     if not isinstance(recipe, Recipe):
         raise InputError(f"recipe must be a Recipe or one of {', '.join(map(repr, RECIPES))}, not {recipe!r}")
+    if awaits_family(recipe) and not family:
+        raise InputError(
+            f"{FAMILY!r} is fitted to a whole family first: give distances(sequences, {FAMILY!r}).recipe"
+        )
     check_alphabet(alphabet, recipe.model)
     return recipe
 
 
 def for_aligning(recipe: Recipe) -> Recipe:
-    return _named(recipe.name, alphabet_of(recipe.model), aligning=True) if recipe.name else recipe
+    if recipe.name in (None, FAMILY):
+        return recipe
+    return _named(recipe.name, alphabet_of(recipe.model), aligning=True)
 
 
 def is_routine(recipe: Recipe) -> bool:
     """Whether its surfaces are known, from thousands of real pairs, to be smooth enough for short cuts."""
-    return recipe.name in ("trained-1", "tkf91")
+    return recipe.name in ("trained-1", "tkf91", FAMILY)
 
 
 def check_identified(recipe: Recipe, shared: Sequence[str]) -> None:
@@ -212,4 +255,7 @@ def encode_for(recipe: Recipe, sequences: Sequences) -> Encoded:
 
 
 def recipe_label(recipe: Recipe) -> str:
+    if recipe._shared_errors and isinstance(recipe.model, TKF92):
+        kind, shape = type(recipe.model.substitution).__name__, recipe.model.substitution.gamma_shape
+        return f"recipe {FAMILY}, with {kind} and gamma shape {shape:.3g}"
     return f"recipe {recipe.name}" if recipe.name else f"{recipe.model}, fitting {', '.join(recipe.free)}"

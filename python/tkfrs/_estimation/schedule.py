@@ -23,7 +23,7 @@ from .evidence import distance_arrays
 from .fit_batch import fit_all, shared_names
 from .objective import Problem
 from .optima import METHODS
-from .recipe import Recipe
+from .recipe import FAMILY, Recipe, with_shared_errors
 from .results import Fits, points_of
 from .summary import status_codes, status_names
 
@@ -45,6 +45,8 @@ class _Fitting(Work):
     shared: tuple[str, ...]
     tolerance: float | None
     method: str = "sum"
+    #: Whether the recipe was fitted to the sequences of this job, so that with them its name settles it.
+    fitted_here: bool = False
 
     block_pairs = 2**13
     bytes_a_pair = 4000
@@ -58,7 +60,7 @@ class _Fitting(Work):
 
     def _settings(self) -> dict[str, object]:
         recipe = self.recipe
-        if recipe.name:
+        if recipe.name and (recipe.name != FAMILY or self.fitted_here):
             alphabet = alphabet_of(recipe.model).name
             return {"tolerance": self.tolerance, "recipe": recipe.name, "alphabet": alphabet}
         return {
@@ -84,7 +86,9 @@ class DistanceWork(_Fitting):
 
     def __call__(self, batch: Batch, runner: Runner) -> Arrays:
         fits = self.fits(batch, runner)
-        return distance_arrays(fits, Pairs.of(batch), lambda masked: self.fits(masked, runner.unreported()))
+        found = distance_arrays(fits, Pairs.of(batch), lambda masked: self.fits(masked, runner.unreported()))
+        found["standard_error"] = with_shared_errors(self.recipe, found["distance"], found["standard_error"])
+        return found
 
 
 class FitWork(_Fitting):

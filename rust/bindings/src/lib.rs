@@ -5,6 +5,7 @@
 
 mod align;
 mod arrays;
+mod family;
 mod fit;
 mod run;
 mod score;
@@ -35,6 +36,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<align::PairModel>()?;
     module.add_class::<fit::Likelihoods>()?;
     module.add_class::<fit::Region>()?;
+    module.add_class::<family::Library>()?;
     module.add_class::<text::Names>()?;
     module.add_function(wrap_pyfunction!(text::table_rows, module)?)?;
     tree::register(module)

@@ -16,6 +16,7 @@ pub mod band;
 pub mod banded;
 pub mod control;
 pub mod decode;
+pub mod family;
 pub mod fit;
 mod forward;
 mod pair;

@@ -15,8 +15,9 @@ from ..._errors import InputError
 from ..._estimation.distances import gathered_distances
 from ..._estimation.evidence import watched
 from ..._estimation.recipe import encode_for, recipe_label
-from ..._estimation.schedule import DistanceWork, fitted_blocks
+from ..._estimation.schedule import fitted_blocks
 from ..._estimation.summary import STATUSES, status_names
+from ..._families.distances import distance_work
 from ..._io.distance_formats import DISTANCE_FORMATS, DistanceTable, short_ids, write_short_ids
 from ..._models.evolution import alphabet_of
 from ..._pipeline.work import Arrays
@@ -51,7 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_output(parser)
     add_threads(parser)
     add_pipeline_flags(parser)
-    add_recipe_flags(parser, "trained-1")
+    add_recipe_flags(parser, "trained-1", family=True)
 
 
 def _counted(blocks: Iterator[tuple[Block, Arrays]], counts: Counter[str]) -> Iterator[tuple[Block, Arrays]]:
@@ -81,14 +82,14 @@ def run(args: argparse.Namespace) -> None:
     recipe = recipe_from(args, given.alphabet)
     batch, counts = given.batch(partial(encode_for, recipe)), Counter[str]()
     DISTANCE_FORMATS[form].check(batch.queries.plain.names())
-    work = DistanceWork.of(recipe, args.shared, args.tolerance)
+    work = distance_work(recipe, args.shared, args.tolerance, batch, args.threads)
     options = {"threads": args.threads, "progress": shows_progress(args), "run_directory": args.run_directory}
     with (
         open_results(args, args.names) as (stream, *name_files),
         executor_from(args) as executor,
         fitted_blocks(work, batch, executor=executor, **options) as blocks,
     ):
-        announce(args, alphabet_of(recipe.model), recipe_label(recipe))
+        announce(args, alphabet_of(recipe.model), recipe_label(work.recipe))
         check_input(batch, args.threads)
         for name_file in name_files:
             write_short_ids(name_file, batch.queries.plain.names())
@@ -102,7 +103,7 @@ def run(args: argparse.Namespace) -> None:
                 columns = arrays["distance"], arrays["standard_error"], status_names(arrays["status"])
                 table.write(batch.pairs(block), *columns, *(arrays[name] for name in more))
         else:
-            DISTANCE_FORMATS[form].write(stream, gathered_distances(recipe, batch, results))
+            DISTANCE_FORMATS[form].write(stream, gathered_distances(work.recipe, batch, results))
     for status, meaning in (
         ("saturated", "saturated, and have the distance 10"),
         ("not_converged", "not converged"),

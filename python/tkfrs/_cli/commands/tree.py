@@ -15,7 +15,8 @@ from ..._data.alignment_formats import FORMATS
 from ..._data.tree import Tree, node_ids, relabeled, tree_from_preorder
 from ..._errors import InputError, LimitError
 from ..._estimation.distances import distances_within
-from ..._estimation.recipe import RECIPES, Recipe, encode_for, recipe_label
+from ..._estimation.recipe import FAMILY, RECIPES, Recipe, encode_for, recipe_label
+from ..._families.fitting import fitted_recipe
 from ..._io.model_file import model_to_json
 from ..._io.output import open_output
 from ..._io.text import source_name
@@ -93,8 +94,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--recipe",
-        choices=RECIPES,
-        help="what to fit, unless flags give a model (default: tkf91; trained-1 for neighbour joining)",
+        choices=(*RECIPES, FAMILY),
+        help="what to fit, unless flags give a model (default: tkf91; trained-1 for neighbour joining); "
+        "family-1 is for neighbour joining, and learns the rates from the family",
     )
     add(
         "--band",
@@ -128,6 +130,9 @@ def _check_flags(args: argparse.Namespace) -> None:
     faults = {
         f"{''.join(joint[:1])} needs the joint likelihood, so it cannot go with --method nj": (
             args.method == "nj" and joint
+        ),
+        f"--recipe {FAMILY} is for neighbour joining, so it cannot go with {[*joint, '--method joint'][0]}": (
+            args.recipe == FAMILY and (joint or args.method == "joint")
         ),
         "--evaluate needs --tree": args.evaluate and args.tree is None,
         "--evaluate fits nothing, so it takes no --recipe": args.evaluate and args.recipe,
@@ -221,6 +226,9 @@ def _joined(args: argparse.Namespace, given: Sequences, recipe: Recipe, reason: 
 
 def _fitted(args: argparse.Namespace, given: Sequences, tree: Tree | None, alphabet: Alphabet) -> _Outcome:
     recipe = _recipe(args, alphabet, "tkf91")
+    if recipe.name == FAMILY:
+        recipe = fitted_recipe(given.encode(alphabet), args.threads)
+        return _joined(args, given, recipe, "as asked", recipe_label(recipe))
     try:
         fit = _joint(args, given, tree, recipe)
     except MisreadError as fault:

@@ -2,7 +2,7 @@ use std::fs;
 use std::path::Path;
 
 /// Each module may use only those before it.
-const LAYERS: [&str; 15] = [
+const LAYERS: [&str; 16] = [
     "vector",
     "wide",
     "control",
@@ -18,6 +18,7 @@ const LAYERS: [&str; 15] = [
     "score",
     "fit",
     "align",
+    "family",
 ];
 
 /// The modules that `source` names and that come after `module`. Those that are not listed come last.

@@ -1,0 +1,1 @@
+"""Whole families: their alignment, their shared model, and their distances."""
