@@ -18,7 +18,10 @@ from support import ROOT
 
 OLD = ROOT / "tests" / "released" / "pickles"
 #: Objects of the classes that came after 241ab2c, as in `EXAMPLES`.
-NEW_EXAMPLES = {"warnings": lambda: [tkfrs.InputWarning("doubtful input")]}
+NEW_EXAMPLES = {
+    "warnings": lambda: [tkfrs.InputWarning("doubtful input")],
+    "Family": lambda: [tkfrs.align_family(tkfrs.read_sequences(ROOT / "examples" / "dna_family.fasta"))],
+}
 ALL_EXAMPLES = EXAMPLES | NEW_EXAMPLES
 
 
@@ -65,6 +68,7 @@ def writable(value):
     return [each for each in values if isinstance(each, np.ndarray) and each.flags.writeable]
 
 
+@pytest.mark.filterwarnings("ignore:the family is too small")
 @pytest.mark.parametrize("name", ALL_EXAMPLES)
 def test_a_pickle_names_no_private_module_and_keeps_every_bit(name):
     for each in examples(name):
