@@ -18,8 +18,10 @@ from harness import load
 SETS = {
     "homologs/16S_rRNA_1000.fasta": ("dna", 12),
     "homologs/ls_orchid.fasta": ("dna", 12),
-    "homologs/tRNA.fasta": ("dna", 24),
-    "homologs/5S_rRNA.fasta": ("dna", 20),
+    "homologs/tRNA.fasta": ("dna", 12),
+    "homologs/5S_rRNA.fasta": ("dna", 12),
+    "reference_alignments/rna/RF00162_SAM.fasta": ("dna", 10),
+    "reference_alignments/rna/RF00504_Glycine.fasta": ("dna", 10),
     "homologs/globins45.fasta": ("protein", 20),
     "scop40_half.fasta": ("protein", 12),
 }

@@ -53,8 +53,8 @@ def may_have_rivals(objective: Objective, point: Floats, log_likelihood: Floats)
     n, m = objective.pairs.lengths
     limit = 55 + 0.1 * (n + m)
     if is_routine(objective.recipe):
-        # Without a prior, equal lengths may have a rival with no gap at all.
-        limit = np.where((n == m) & (objective.recipe.prior is None), 10, 2) + 0.02 * (n + m)
+        # On thousands of curated pairs, rivals stayed below these. With a prior, proteins have the fewest.
+        limit = (55 if nucleotides or objective.recipe.prior is None else 12) + 0.02 * (n + m)
     doubtful: Flags = (_resemblance(objective, point, log_likelihood) < limit) | objective.one_path
     return doubtful
 
