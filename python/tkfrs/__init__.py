@@ -7,7 +7,7 @@ from ._core import __version__ as __version__
 from ._data.alignment import Alignment, Gap
 from ._data.history import History
 from ._data.tree import Tree
-from ._errors import InputError, InputWarning, LimitError
+from ._errors import ConvergenceWarning, InputError, InputWarning, LimitError
 from ._estimation.distances import Distances
 from ._estimation.fitting import fit, fit_pairs
 from ._estimation.homology import Homology, homology_test
@@ -16,6 +16,10 @@ from ._estimation.results import Fit, Fits
 from ._families.aligning import align_family
 from ._families.distances import distances
 from ._families.family import Family
+from ._families.mcmc.ancestors import Ancestor
+from ._families.mcmc.diagnostics import Diagnostics
+from ._families.mcmc.results import FamilySamples
+from ._families.mcmc.sampling import sample_family
 from ._io.model_file import load_model, save_model
 from ._io.paml import read_paml
 from ._io.sequences import read_alignment, read_sequences
@@ -48,13 +52,17 @@ __all__ = [
     "TKF92",
     "WAG",
     "Alignment",
+    "Ancestor",
     "Approximate",
     "BishopThompson",
     "Chain",
+    "ConvergenceWarning",
     "CredibleSet",
     "Dayhoff",
+    "Diagnostics",
     "Distances",
     "Family",
+    "FamilySamples",
     "Fit",
     "Fits",
     "Flanks",
@@ -98,6 +106,7 @@ __all__ = [
     "read_sequences",
     "read_trees",
     "reconstruct",
+    "sample_family",
     "save_model",
     "score_matrix",
     "score_pairs",

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import Self, TypeAlias, final
+from typing import Any, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,7 @@ __all__ = [
     "PairModel",
     "Region",
     "__version__",
+    "advance_chains",
     "align",
     "backend",
     "backends",
@@ -156,3 +157,9 @@ class Graph:
 class ChainPaths:
     def log_weight(self) -> float: ...
     def trace(self, uniforms: Floats) -> Integers: ...
+
+# Markov chains
+
+def advance_chains(
+    target: object, chains: Sequence[tuple[dict[str, NDArray[Any]], int, tuple[int, int, int]]], run: _Run
+) -> list[dict[str, NDArray[Any]]]: ...

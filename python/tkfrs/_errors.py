@@ -59,12 +59,27 @@ class InputWarning(UserWarning):
     """
 
 
-def warn(message: str) -> None:
-    """Give an `InputWarning`, at the line that called tkfrs."""
+class ConvergenceWarning(UserWarning):
+    """Chains of `sample_family` that have not converged, so that their results may mislead.
+
+    It is a `UserWarning`. The message says which checks failed, and what to do.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=tkfrs.ConvergenceWarning):
+    ...     tkfrs.sample_family({"a": "GATTACA", "b": "GATCACA"}, samples=20)
+    Traceback (most recent call last):
+    tkfrs.ConvergenceWarning: the chains have not converged, ...
+    """
+
+
+def warn(message: str, category: type[Warning] = InputWarning) -> None:
+    """Give a warning, at the line that called tkfrs."""
     frame, level = sys._getframe(), 1  # noqa: SLF001
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("tkfrs", "contextlib"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, InputWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def quoted(name: str) -> str:

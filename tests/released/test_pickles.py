@@ -17,9 +17,20 @@ from released.examples import EXAMPLES, MODELS, assert_holds, attributes, uses
 from support import ROOT
 
 OLD = ROOT / "tests" / "released" / "pickles"
+
+
+def sampled():
+    with pytest.warns(tkfrs.ConvergenceWarning):
+        samples = tkfrs.sample_family(
+            ["GATTACAGATTACA", "GATCACAGATTACA", "GATTCAGATTACA"], samples=8, seed=1
+        )
+    return [samples, samples.diagnostics, *samples.ancestors]
+
+
 #: Objects of the classes that came after 241ab2c, as in `EXAMPLES`.
 NEW_EXAMPLES = {
-    "warnings": lambda: [tkfrs.InputWarning("doubtful input")],
+    "warnings": lambda: [tkfrs.InputWarning("doubtful input"), tkfrs.ConvergenceWarning("too short")],
+    "FamilySamples": sampled,
     "Family": lambda: [tkfrs.align_family(tkfrs.read_sequences(ROOT / "examples" / "dna_family.fasta"))],
 }
 ALL_EXAMPLES = EXAMPLES | NEW_EXAMPLES

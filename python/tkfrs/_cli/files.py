@@ -19,7 +19,20 @@ from .options import failure_line, say
 
 #: The arguments, of any command, that name a file. A test keeps these complete.
 INPUTS = ("queries", "targets", "sequences", "tree", "root", "model", "substitution", "scheduler")
-OUTPUTS = ("output", "alignment", "reconstruction", "save_model", "save_tree", "plot", "names")
+OUTPUTS = (
+    "output",
+    "alignment",
+    "reconstruction",
+    "save_model",
+    "save_tree",
+    "plot",
+    "names",
+    "ancestors",
+    "ancestor_table",
+    "trace",
+    "trees",
+    "histories",
+)
 
 
 def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, str]:

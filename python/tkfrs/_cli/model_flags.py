@@ -54,10 +54,10 @@ def add_alphabet(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_model_flags(parser: argparse.ArgumentParser) -> None:
+def add_model_flags(parser: argparse.ArgumentParser, note: str = "") -> None:
     add_alphabet(parser)
     add = parser.add_argument_group(
-        "model", "TKF91, unless --extension or --fragment-class makes it TKF92"
+        "model", f"{note}TKF91, unless --extension or --fragment-class makes it TKF92"
     ).add_argument
     add(
         "--model",

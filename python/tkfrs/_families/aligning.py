@@ -15,9 +15,10 @@ from .consistency import check_size, consistent_layout
 from .family import Family
 from .guide import Guide
 from .layout import alignment_of
+from .mcmc.evolutionary import ShortRun
 from .members import Members, checked_guide
 
-METHODS = ("auto", "consistency")
+METHODS = ("auto", "consistency", "evolutionary")
 
 
 def family_of(
@@ -32,9 +33,14 @@ def family_of(
     members, batch = Members.of(sequences), Batch(sequences, sequences, "within")
     guide = None if tree is None else Guide.of_tree(checked_guide(tree, sequences), members)
     check_size(members.distinct)
-    with running(threads, progress, len(members.distinct), "sequence") as runner:
+    if method == "evolutionary" and len(members.distinct) > 1:
+        run = ShortRun(members.distinct, guide, seed, threads)
         check_input(batch, threads)
-        layout = consistent_layout(members.distinct, guide, runner)
+        layout = run.layout(progress)
+    else:
+        with running(threads, progress, len(members.distinct), "sequence") as runner:
+            check_input(batch, threads)
+            layout = consistent_layout(members.distinct, guide, runner)
     return Family(alignment_of(sequences, members.spread(layout)), sequences.alphabet.name, tree, threads)
 
 

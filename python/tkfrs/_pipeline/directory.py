@@ -7,7 +7,7 @@ import dataclasses
 import json
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,9 +16,10 @@ import numpy as np
 from .._errors import InputError
 from .._io.output import PARTIAL, open_output, sync_folder
 from .._sequences.batch import Batch, Block
+from .._sequences.encoding import Encoded
 from .lock import locked
 from .tiles import cut
-from .work import Finished, Work
+from .work import Arrays, Finished, Work
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -33,13 +34,6 @@ def _digest(pieces: Iterable[Any]) -> str:
     for piece in pieces:
         digest.update(piece)
     return digest.hexdigest()
-
-
-def _input_pieces(batch: Batch) -> Iterator[Any]:
-    for side in (batch.queries, batch.targets):
-        yield json.dumps([side.alphabet.letters, list(side.plain.ids)]).encode()
-        yield side.bounds.astype("<i8")
-        yield side.codes
 
 
 def _checksum(manifest: dict[str, Any]) -> str:
@@ -67,26 +61,34 @@ def is_part_of_run(path: Path, folder: Path) -> bool:
     return path == folder or any(path.is_relative_to(folder / name) for name in (_MANIFEST, _LOCK, _BLOCKS))
 
 
-class RunDirectory:
-    """The tiles of one job, and the results of those that are finished. The caller holds the lock."""
+def sequences_digest(*sides: Encoded) -> str:
+    def pieces(side: Encoded) -> Iterator[Any]:
+        yield json.dumps([side.alphabet.letters, list(side.plain.ids)]).encode()
+        yield side.bounds.astype("<i8")
+        yield side.codes
 
-    def __init__(self, path: Path, work: Work, batch: Batch) -> None:
-        self._folder, self._batch = path / _BLOCKS, batch
-        fingerprint = {"sequences": _digest(_input_pieces(batch)), "pairing": batch.kind, **work.settings()}
+    return _digest(piece for side in sides for piece in pieces(side))
+
+
+class Store:
+    """The manifest of one job, and the arrays of its finished blocks. The caller holds the lock."""
+
+    def __init__(
+        self, path: Path, fingerprint: dict[str, object], plan: Callable[[], dict[str, object]], contents: str
+    ) -> None:
+        """`plan` gives what a new run adds to its manifest. Messages call a block's work `contents`."""
+        self._folder, self._contents = path / _BLOCKS, contents
         if not (path / _MANIFEST).exists():
-            tiles = [dataclasses.astuple(tile) for tile in cut(batch, work)]
-            new = {"format": _FORMAT, "version": _VERSION, "fingerprint": fingerprint, "blocks": tiles}
+            new = {"format": _FORMAT, "version": _VERSION, "fingerprint": fingerprint, **plan()}
             with open_output(path / _MANIFEST) as stream:
                 stream.write(json.dumps(new | {"checksum": _checksum(new)}).encode() + b"\n")
-        manifest = _read_manifest(path / _MANIFEST)
-        stored, wanted = manifest["fingerprint"], json.loads(json.dumps(fingerprint))
+        self.manifest = _read_manifest(path / _MANIFEST)
+        stored, wanted = self.manifest["fingerprint"], json.loads(json.dumps(fingerprint))
         if changed := [key for key in {**wanted, **stored} if stored.get(key) != wanted.get(key)]:
             raise InputError(
                 f"{path}: holds a run that differs from this one in its {', '.join(changed)}; "
                 "restore that, or use another run directory"
             )
-        self.tiles = [Block(*tile) for tile in manifest["blocks"]]
-        self._checksum = manifest["checksum"]
         self._folder.mkdir(exist_ok=True)
         sync_folder(path)
         for leftover in [*path.glob(f".{_MANIFEST}.*{PARTIAL}"), *self._folder.glob(f".*{PARTIAL}")]:
@@ -99,18 +101,20 @@ class RunDirectory:
 
     def _stamp(self, number: int) -> str:
         """Ties a file to its place, so that one copied from elsewhere is not taken for it."""
-        return f"{self._checksum} {number}"
+        return f"{self.manifest['checksum']} {number}"
 
-    def finished(self) -> set[int]:
-        names = {each.name for each in self._folder.iterdir()}
-        return {number for number in range(len(self.tiles)) if self._path(number).name in names}
+    def has(self, number: int) -> bool:
+        return self._path(number).exists()
 
-    def save(self, number: int, result: Finished) -> None:
+    def save(self, number: int, result: Finished, *, compressed: bool = False) -> None:
         """A block is done when its file has its name, which it gets only once its data is on disk."""
         # Damage to a zip's index can hide its last members, so the stamp comes last.
         contents: dict[str, Any] = {**result.arrays, "_maker": result.maker, "_block": self._stamp(number)}
         with open_output(self._path(number)) as stream:
-            np.savez(stream, **contents)
+            (np.savez_compressed if compressed else np.savez)(stream, **contents)
+
+    def _fits(self, number: int, arrays: Arrays) -> bool:
+        return True
 
     def load(self, number: int) -> Finished | None:
         """A finished block, or None and a warning if its file has been damaged since."""
@@ -125,21 +129,41 @@ class RunDirectory:
                 with np.load(path, allow_pickle=False) as file:
                     arrays = dict(file)
                 stamp, maker = str(arrays.pop("_block")), str(arrays.pop("_maker"))
-                lengths = {len(each) for each in arrays.values()}
-                if stamp == self._stamp(number) and lengths == {self._batch.count(self.tiles[number])}:
+                if stamp == self._stamp(number) and self._fits(number, arrays):
                     return Finished(arrays, maker)
         except MemoryError:
             raise
         except Exception:
             # Damage can make zipfile try any of its decompressors, each with errors of its own.
             pass
-        warnings.warn(f"{path}: is damaged, so its pairs are computed again", stacklevel=1)
+        warnings.warn(f"{path}: is damaged, so its {self._contents} are computed again", stacklevel=1)
         return None
 
 
+class RunDirectory(Store):
+    """A store whose blocks are tiles of a batch of pairs."""
+
+    def __init__(self, path: Path, work: Work, batch: Batch) -> None:
+        def plan() -> dict[str, object]:
+            return {"blocks": [dataclasses.astuple(tile) for tile in cut(batch, work)]}
+
+        sequences = sequences_digest(batch.queries, batch.targets)
+        super().__init__(
+            path, {"sequences": sequences, "pairing": batch.kind, **work.settings()}, plan, "pairs"
+        )
+        self._batch, self.tiles = batch, [Block(*tile) for tile in self.manifest["blocks"]]
+
+    def finished(self) -> set[int]:
+        names = {each.name for each in self._folder.iterdir()}
+        return {number for number in range(len(self.tiles)) if self._path(number).name in names}
+
+    def _fits(self, number: int, arrays: Arrays) -> bool:
+        return {len(each) for each in arrays.values()} == {self._batch.count(self.tiles[number])}
+
+
 @contextlib.contextmanager
-def open_run(folder: Folder, work: Work, batch: Batch) -> Iterator[RunDirectory]:
-    """Start a run in a new or empty folder, or take up the one that is there."""
+def run_folder(folder: Folder) -> Iterator[Path]:
+    """Lock a new or empty folder, or one that holds a run."""
     if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
         raise InputError(f"run_directory must be the path of a folder, not {folder!r}")
     path = Path(folder)
@@ -153,4 +177,11 @@ def open_run(folder: Folder, work: Work, batch: Batch) -> Iterator[RunDirectory]
             stack.enter_context(locked(path / _LOCK))
         except OSError as error:
             raise InputError(f"{path}: cannot be used as a run directory: {error.strerror}") from None
+        yield path
+
+
+@contextlib.contextmanager
+def open_run(folder: Folder, work: Work, batch: Batch) -> Iterator[RunDirectory]:
+    """Start a run of pairs, or take up the one that is there."""
+    with run_folder(folder) as path:
         yield RunDirectory(path, work, batch)

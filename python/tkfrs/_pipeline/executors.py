@@ -59,10 +59,34 @@ def _pool_of(executor: Executor) -> _Pool | Cluster:
     return _Pool(executor)
 
 
-def work_on_block(work: Work, batch: Batch, threads: int, version: str) -> Finished:
-    """What a worker runs."""
+def check_version(version: str) -> None:
+    """On a worker, with the caller's `version`."""
     if version != _core.__version__:
         raise InputError(f"a worker has tkfrs {_core.__version__}, but the caller has {version}")
+
+
+def each_on(
+    executor: Executor, function: Callable[..., Finished], calls: Iterable[tuple[object, ...]]
+) -> list[Finished]:
+    """The results of a few calls, which run side by side."""
+    from concurrent.futures import wait
+
+    pool, futures = _pool_of(executor), []
+    try:
+        for arguments in calls:
+            futures.append(pool.submit(function, *arguments))
+        while wait(futures, timeout=0.2).not_done:
+            pool.check()
+        return [future.result() for future in futures]
+    finally:
+        for future in futures:
+            future.cancel()
+        pool.close()
+
+
+def work_on_block(work: Work, batch: Batch, threads: int, version: str) -> Finished:
+    """What a worker runs."""
+    check_version(version)
     return Finished(work(batch, Runner(threads_that_fit(threads))), maker())
 
 

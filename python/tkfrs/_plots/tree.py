@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _MOST_NAMES = 150
 
 
-def plot_tree(tree: Tree, ax: Axes, title: str, unit: str) -> Axes:
+def plot_tree(tree: Tree, ax: Axes, title: str, unit: str, *, supports: bool = False) -> Axes:
     from matplotlib.collections import LineCollection
 
     depths = branch_lengths(tree)
@@ -34,6 +34,12 @@ def plot_tree(tree: Tree, ax: Axes, title: str, unit: str) -> Axes:
         name, place = literal(tree.names[leaf]), (depths[leaf], heights[leaf])
         name = name if len(name) <= 40 else f"{name[:37]}..."
         ax.annotate(name, place, (4, 0), textcoords="offset points", va="center", size=min(10, 320 / count))
+    for node, children in enumerate(children_of(tree)) if supports and count <= _MOST_NAMES else ():
+        if node and children:
+            place, size = (depths[node], heights[node]), min(7, 240 / count)
+            ax.annotate(
+                tree.names[node][:4], place, (-2, 2), textcoords="offset points", ha="right", size=size
+            )
     ax.set(
         xlim=(-0.02 * deepest, 1.02 * deepest), ylim=(count - 0.4, -0.6), yticks=[], xlabel=unit, title=title
     )

@@ -7,6 +7,7 @@ mod align;
 mod arrays;
 mod family;
 mod fit;
+mod mcmc;
 mod run;
 mod score;
 mod text;
@@ -39,5 +40,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<family::Library>()?;
     module.add_class::<text::Names>()?;
     module.add_function(wrap_pyfunction!(text::table_rows, module)?)?;
+    mcmc::register(module)?;
     tree::register(module)
 }

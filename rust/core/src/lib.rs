@@ -19,6 +19,7 @@ pub mod decode;
 pub mod family;
 pub mod fit;
 mod forward;
+pub mod mcmc;
 mod pair;
 pub mod path;
 pub mod reference;

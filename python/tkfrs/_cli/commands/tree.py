@@ -2,7 +2,7 @@
 
 Writes Newick, with branch lengths in substitutions per site. A few sequences are fitted by their joint
 likelihood, summed over all alignments. More are joined by their pairwise distances, as are sequences with
-missing ends or long gaps.
+missing ends or long gaps. --method mcmc samples trees with their alignments, and writes their consensus.
 """
 
 from __future__ import annotations
@@ -46,10 +46,12 @@ from ..inputs import (
 from ..model_flags import add_model_flags, model_from
 from ..options import add_output, add_threads, say
 from ..recipe_flags import recipe_from
+from ..sampler_flags import add_sampler_flags, given_sampler_flags, samples_from
 from ..tree_files import read_tree_file
 
 #: Left to choose, the command tries the joint likelihood on so many sequences of so many residues.
 _MOST_JOINT, _LONGEST_JOINT = 10, 5000
+_PER_SITE = "substitutions per site"
 _WARNINGS = {
     "saturated": "a branch is saturated, at the cap of 10",
     "not_converged": "the fit did not converge",
@@ -80,10 +82,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_orient(parser)
     add(
         "--method",
-        choices=("auto", "joint", "nj"),
+        choices=("auto", "joint", "nj", "mcmc"),
         default="auto",
         help="joint likelihood, neighbour joining, or the first where it is feasible and suits the data "
-        "(default: auto)",
+        "(default: auto); mcmc gives the consensus of `tkfrs sample`, with supports",
     )
     add("--tree", metavar="NEWICK", help="fit branch lengths and rates on this topology")
     add(
@@ -111,6 +113,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="also draw the tree, as .png, .svg or .pdf")
     add_output(parser)
     add_threads(parser)
+    add_sampler_flags(parser, "--method mcmc")
     add_model_flags(parser)
 
 
@@ -126,8 +129,13 @@ def _joint_flags(args: argparse.Namespace) -> list[str]:
 
 
 def _check_flags(args: argparse.Namespace) -> None:
-    joint = _joint_flags(args)
+    joint, sampler = _joint_flags(args), given_sampler_flags(args)
+    fits = [*joint, *["--recipe"] * bool(args.recipe), *["--evaluate"] * args.evaluate]
     faults = {
+        f"{''.join(sampler[:1])} needs --method mcmc": args.method != "mcmc" and sampler,
+        f"{''.join(fits[:1])} cannot go with --method mcmc; tkfrs sample takes a tree and gives ancestors": (
+            args.method == "mcmc" and fits
+        ),
         f"{''.join(joint[:1])} needs the joint likelihood, so it cannot go with --method nj": (
             args.method == "nj" and joint
         ),
@@ -245,12 +253,24 @@ def _fitted(args: argparse.Namespace, given: Sequences, tree: Tree | None, alpha
     return _Outcome(fit.tree, fit.model, _shown(fit.log_likelihood))
 
 
+def _sampled(args: argparse.Namespace, given: Sequences, alphabet: Alphabet) -> Tree:
+    with open_results(args) as (output,):
+        tree = samples_from(args, given, alphabet, None).tree
+        output.write(f"{tree.to_newick()}\n".encode())
+    return tree
+
+
 def run(args: argparse.Namespace) -> None:
     _check_flags(args)
     ax = None if args.plot is None else file_axes(args.plot)
     given = named_sequences(read_file(args.sequences))
     alphabet = alphabet_from(args, given)
     (given,) = on_one_strand(args, alphabet, given)
+    if args.method == "mcmc":
+        tree = _sampled(args, given, alphabet)
+        if ax is not None:
+            save(plot_tree(tree, ax, "majority-rule consensus", _PER_SITE, supports=True).figure, args.plot)
+        return
     trees = [] if args.tree is None else _trees(args, given)
     first = trees[0] if trees else None
     if args.evaluate and args.model is args.bishop_thompson is args.substitution_rate is None:
@@ -278,5 +298,5 @@ def run(args: argparse.Namespace) -> None:
         with open_output(args.reconstruction, outlive_reader=True) as stream:
             stream.write(best.alignment.format(args.format or "fasta").encode())
     if ax is not None:
-        unit = "time" if args.evaluate else "substitutions per site"
+        unit = "time" if args.evaluate else _PER_SITE
         save(plot_tree(tree, ax, title, unit).figure, args.plot)

@@ -2,7 +2,7 @@ use std::fs;
 use std::path::Path;
 
 /// Each module may use only those before it.
-const LAYERS: [&str; 16] = [
+const LAYERS: [&str; 17] = [
     "vector",
     "wide",
     "control",
@@ -19,6 +19,7 @@ const LAYERS: [&str; 16] = [
     "fit",
     "align",
     "family",
+    "mcmc",
 ];
 
 /// The modules that `source` names and that come after `module`. Those that are not listed come last.

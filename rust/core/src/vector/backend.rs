@@ -36,6 +36,12 @@ fn baseline() -> impl Simd {
     fearless_simd::Fallback::new()
 }
 
+/// Four `f32` on baseline instructions, for work that has just four lanes on any CPU.
+#[inline(always)]
+pub fn four_lanes(values: &[f32; 4]) -> impl Vector<Float = f32> + use<> {
+    f32x4::from_slice(baseline(), values)
+}
+
 impl Backend {
     /// The backends that this CPU runs, slowest first.
     pub fn available() -> impl Iterator<Item = Self> {

@@ -9,7 +9,7 @@ mod strided;
 
 use std::ops::{Add, Mul, Sub};
 
-pub use backend::{Backend, Task};
+pub use backend::{Backend, Task, four_lanes};
 pub use strided::{Strided, prefetch};
 
 /// The most lanes that any backend has.
