@@ -126,7 +126,14 @@ def peer_command(peer: str, path: str, protein: bool) -> list[str]:
     command = {
         "MUSCLE 5": [*muscle, "-align"],
         "MUSCLE 5 Super5": [*muscle, "-super5"],
-        "MAFFT L-INS-i": ["mafft-linsi", "--quiet", "--amino" if protein else "--nuc"],
+        "MAFFT L-INS-i": [
+            "mafft",
+            "--localpair",
+            "--maxiterate",
+            "1000",
+            "--quiet",
+            "--amino" if protein else "--nuc",
+        ],
     }[peer]
     if not shutil.which(command[0]):
         sys.exit(f"{command[0]} is absent: install Debian's muscle and mafft")

@@ -104,7 +104,7 @@ class Library:
         cls,
         sequences: _Packed,
         pairs: list[list[int]],
-        grids: Sequence[Sequence[tuple[Floats, Floats, float]]],
+        points: Sequence[tuple[Floats, Floats, float]],
         cutoff: float,
         run: _Run,
     ) -> Self: ...

@@ -68,6 +68,7 @@ except KeyboardInterrupt:
         "tkfrs.score_matrix(many, model=model)",
         "tkfrs.log_likelihood(letters, letters[::-1], model)",
         "tkfrs.distances(many, 'tkf91')",
+        "tkfrs.align_family(many)",
         "tkfrs.search(many, many, model, top=1)",
         "tkfrs.align(letters[:150_000], letters[9:150_000], model)",
     ],

@@ -37,6 +37,8 @@ ROUGH = Accuracy(reach=0.3, negligible=5e-3, shortfall=0.02, error=0.1, least_ra
 PRECISE = Accuracy(reach=0.02, negligible=1e-8, shortfall=1e-7, error=5e-4, least_radius=1e-7, missed=1e-5)
 #: At a posterior mode the likelihood is not level, so its last digits mean little.
 WITH_PRIOR = PRECISE._replace(shortfall=2e-6, missed=5e-4)
+#: For a lone distance, whose error from the shared parameters dwarfs what this leaves.
+FOR_FAMILY = PRECISE._replace(reach=0.05, shortfall=1e-3, missed=0.1)
 #: It takes one step more, and so measures the curvature at the optimum itself.
 STRICT = PRECISE._replace(reach=1e-4, missed=1e-4)
 

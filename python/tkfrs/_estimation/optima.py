@@ -10,9 +10,21 @@ import numpy as np
 from .._arrays import Flags, Floats, Integers
 from .._models.evolution import alphabet_of
 from .grids import is_saturated, may_have_rivals, other_starts
-from .newton import FLAT, PRECISE, ROUGH, STRICT, WITH_PRIOR, Accuracy, Bounds, maximise, put, restricted
+from .newton import (
+    FLAT,
+    FOR_FAMILY,
+    PRECISE,
+    ROUGH,
+    STRICT,
+    WITH_PRIOR,
+    Accuracy,
+    Bounds,
+    maximise,
+    put,
+    restricted,
+)
 from .objective import Expansion, Objective, Scope
-from .recipe import Recipe, is_routine
+from .recipe import FAMILY, Recipe, is_routine
 
 Method: TypeAlias = Literal["sum", "direct", "indirect"]
 METHODS = ("sum", "direct", "indirect")
@@ -48,6 +60,8 @@ class Optima(NamedTuple):
 def _accuracy(recipe: Recipe, rough: bool) -> Accuracy:
     if rough:
         return ROUGH
+    if recipe.name == FAMILY:
+        return FOR_FAMILY
     if not is_routine(recipe):
         return STRICT
     return PRECISE if recipe.prior is None else WITH_PRIOR

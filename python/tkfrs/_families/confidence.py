@@ -6,14 +6,17 @@ sequences show. A logistic regression on families with known alignments turns th
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._arrays import Flags, Floats, Integers
 from .._estimation.space import logistic
+from .._sequences.alphabet import Alphabet
 from .._sequences.encoding import Encoded
 from .decoding import Support
-from .layout import local_means
-from .trained import Numbers
+from .layout import local_means, owners
+from .trained import Numbers, regimes
 
 _WINDOW = 7
 
@@ -22,11 +25,25 @@ def _logit(shares: Floats) -> Floats:
     return np.log((shares + 0.002) / (1.002 - np.minimum(shares, 1)))
 
 
-def features(
-    sequences: Encoded, columns: Integers, direct: Support, relaxed: Support
-) -> tuple[Flags, Floats, Floats]:
+class Evidence(NamedTuple):
     """Which residues are alone in their columns, and [residue, feature] for the others and for those."""
-    sizes = np.bincount(columns)[columns]
+
+    alone: Flags
+    mated: Floats
+    lone: Floats
+
+    def confidence(self, numbers: Numbers, alphabet: Alphabet) -> Floats:
+        found = np.empty(len(self.alone))
+        found[~self.alone] = logistic((self.mated * numbers["confidence"]["mated"]).sum(1))
+        # Only a simulation knows that a residue has no homolog, so both regimes learn that from one.
+        found[self.alone] = logistic((self.lone * regimes(alphabet)["neutral"]["confidence"]["lone"]).sum(1))
+        return found
+
+
+def evidence_of(
+    sequences: Encoded, columns: Integers, direct: Support, relaxed: Support, totals: Floats
+) -> Evidence:
+    """From the support before and after consistency. `totals` holds the weight of each sequence's pairs."""
 
     def pooled(values: Floats) -> Floats:
         return np.bincount(columns, values).astype(float)[columns]
@@ -38,23 +55,7 @@ def features(
 
     own, column = shares(direct.agreeing, direct.mates)
     contested = shares(relaxed.agreeing, relaxed.agreeing + relaxed.opposing)
-    around = local_means(sequences, own, _WINDOW)
-    alone, ones = sizes == 1, np.ones(len(columns))
-    mated = [ones, *map(_logit, (own, column, *contested, around)), sizes / len(sequences), 1 / sizes]
-    lone = [
-        ones,
-        np.log(direct.missed + 0.002),
-        np.log(relaxed.missed + 0.002),
-        ones * np.log(len(sequences)),
-    ]
-    return alone, np.column_stack(mated)[~alone], np.column_stack(lone)[alone]
-
-
-def confidence_of(
-    sequences: Encoded, columns: Integers, direct: Support, relaxed: Support, numbers: Numbers
-) -> Floats:
-    alone, mated, lone = features(sequences, columns, direct, relaxed)
-    confidence = np.empty(len(columns))
-    for chosen, values, name in ((~alone, mated, "mated"), (alone, lone, "lone")):
-        confidence[chosen] = logistic((values * numbers["confidence"][name]).sum(1))
-    return confidence
+    missed, around = direct.missed / totals[owners(sequences)], local_means(sequences, own, _WINDOW)
+    alone, ones = np.bincount(columns)[columns] == 1, np.ones(len(columns))
+    mated = np.column_stack([ones, *map(_logit, (own, column, *contested, around, missed))])
+    return Evidence(alone, mated[~alone], np.column_stack([ones[alone], _logit(missed[alone])]))

@@ -7,22 +7,27 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._arrays import Floats, Integers
+from .._arrays import Flags, Floats, Integers
 from .._errors import LimitError
 from .._limits import MEMORY
 from .._runtime import Runner
+from .._screening.checks import misfits
 from .._sequences.encoding import Encoded
-from .confidence import confidence_of
+from .confidence import Evidence, evidence_of
 from .decoding import Support, square
 from .guide import Guide, clustered
-from .layout import Layout
-from .pairs import all_pairs, kmer_distances, near_pairs, sampled_pairs
+from .layout import Layout, owners
+from .pairs import all_pairs, kmer_distances, near_pairs, random_pairs, sampled_pairs
 from .trained import Numbers, field_tables, numbers_for, pair_grid
 
-#: All pairs are compared if the square of the number of sequences, times their length, is at most this.
-_ALL_PAIRS = 1.5e6
-#: Otherwise each join has a sample from either side, of this many over the residues, within a range.
-_SMALLEST, _LARGEST, _SAMPLED = 6, 16, 1.5e6
+#: Up to this many sequences all pairs are compared. Beyond, a sample of this size from either side of each
+#: join is as accurate.
+_ALL_PAIRS, _SAMPLE = 32, 8
+#: In the confidence, what a pair of near relatives counts beside a random one.
+_NEAR = 0.1
+#: A pair's posterior takes descent for granted. A record that shows none is aligned, but has next to no say,
+#: and keeps only this share of its confidence.
+_STRAY_WEIGHT, _STRAY_CONFIDENCE = 1e-3, 0.2
 #: A match is kept from this probability up, and is a witness from the next.
 _CUTOFF, _WITNESS = 0.004, 0.02
 #: The alignment is refined across at most so many branches.
@@ -41,17 +46,14 @@ class Compared(NamedTuple):
     relaxed: _core.Library
     guide: Guide
     weights: Floats
+    pairs: Integers
+    #: With these, a sequence's pairs stand for those with all others.
+    pair_weights: Floats
+    strays: Flags
 
 
 def _work(sequences: Encoded) -> str:
     return f"aligning {len(sequences):,} sequences of up to {sequences.longest:,} residues"
-
-
-def _sample_size(sequences: Encoded) -> int:
-    """For either side of a join. Half of the sequences or more means all pairs."""
-    if len(sequences) * len(sequences.codes) <= _ALL_PAIRS:
-        return len(sequences)
-    return int(np.clip(_SAMPLED / len(sequences.codes), _SMALLEST, _LARGEST))
 
 
 def check_size(sequences: Encoded) -> None:
@@ -60,13 +62,13 @@ def check_size(sequences: Encoded) -> None:
         raise LimitError(
             f"{_work(sequences)} is not possible, as the most is {_LONGEST:,}. Align them in pieces"
         )
-    partners = min(len(sequences) / 2, 1.2 * _sample_size(sequences) + 3)
+    partners = min(len(sequences), _ALL_PAIRS) / 2
     needed = len(sequences.codes) * (_PAIR_BYTES * partners + _RESIDUE_BYTES) + 8 * len(sequences) ** 2
     MEMORY.check(needed, _work(sequences), _WAY_OUT)
 
 
 def _library(sequences: Encoded, pairs: Integers, numbers: Numbers, runner: Runner) -> _core.Library:
-    grids = [pair_grid(sequences, numbers, model) for model in numbers["models"]]
+    grid = pair_grid(sequences, numbers)
     advance, done = runner.advance, 0
 
     def pairs_done(count: int) -> None:
@@ -77,7 +79,7 @@ def _library(sequences: Encoded, pairs: Integers, numbers: Numbers, runner: Runn
             advance(after - before)
 
     return Runner(runner.threads, pairs_done)(
-        lambda run: _core.Library(sequences.packed, pairs.tolist(), grids, _CUTOFF, run), _work(sequences)
+        lambda run: _core.Library(sequences.packed, pairs.tolist(), grid, _CUTOFF, run), _work(sequences)
     )
 
 
@@ -86,11 +88,12 @@ def compared(
 ) -> Compared:
     """All pairs of a small family. In a large one, or given a `size`, a sample of that size at each join."""
     count, lengths, quiet = len(sequences), sequences.lengths, runner.unreported()
-    size = size or _sample_size(sequences)
+    size = size or (count if count <= _ALL_PAIRS else _SAMPLE)
     if count <= 2 * size:
         pairs = all_pairs(count)
+        pair_weights = np.ones(len(pairs))
         direct = _library(sequences, pairs, numbers, runner)
-        summaries = quiet(direct.summaries, _work(sequences)).reshape(-1, 2).T / lengths[pairs].min(1)
+        summaries = quiet(direct.summaries, _work(sequences), 0).reshape(-1, 2).T / lengths[pairs].min(1)
         accuracy, identity = (square(pairs, 1 - each, count) for each in summaries)
         guide, weights = guide or clustered(accuracy)[0], clustered(identity)[1]
     else:
@@ -98,10 +101,17 @@ def compared(
         near = near_pairs(distances, lengths)
         own, weights = clustered(distances)
         guide = guide or own
-        pairs = np.unique(np.sort(near + sampled_pairs(guide, weights, lengths, size)), axis=0)
+        fair = random_pairs(count)
+        pairs, first = np.unique(
+            np.sort(fair + near + sampled_pairs(guide, weights, lengths, size)), True, axis=0
+        )
+        pair_weights = np.where(first < len(fair), 1.0, _NEAR)
         direct = _library(sequences, pairs, numbers, runner)
-    relaxed = quiet(lambda run: direct.relaxed(weights, _WITNESS, run), _work(sequences))
-    return Compared(direct, relaxed, guide, weights)
+    strays = misfits(sequences, runner.threads)
+    weights = np.where(strays, _STRAY_WEIGHT, 1) * weights
+    pair_weights *= np.where(strays[pairs].any(1), _STRAY_WEIGHT, 1)
+    relaxed = quiet(lambda run: direct.relaxed(weights, _WITNESS, run), _work(sequences), 0)
+    return Compared(direct, relaxed, guide, weights, pairs, pair_weights / pair_weights.max(), strays)
 
 
 def joined_columns(sequences: Encoded, found: Compared, numbers: Numbers, runner: Runner) -> Integers:
@@ -111,15 +121,16 @@ def joined_columns(sequences: Encoded, found: Compared, numbers: Numbers, runner
     sizes = [min(stop - start, count - stop + start) for start, stop, _ in branches]
     chosen = np.sort(np.argsort(sizes, kind="stable")[-_REFINED:]).tolist()
     joins = guide.joins + [branches[place] for place in chosen] * numbers["refinements"]
-    weights, field = found.weights ** numbers["weighting"], field_tables(sequences, numbers)
+    weights, field = np.sqrt(found.weights), field_tables(sequences, numbers)
     return runner(
-        lambda run: found.relaxed.aligned(guide.order, joins, weights, field, run), _work(sequences)
+        lambda run: found.relaxed.aligned(guide.order, joins, weights, field, run), _work(sequences), 0
     )
 
 
-def supports(found: Compared, columns: Integers, runner: Runner) -> tuple[Support, Support]:
-    ones = np.ones(len(found.weights))
-    return Support.of(found.direct, columns, ones, runner), Support.of(found.relaxed, columns, ones, runner)
+def evidence(sequences: Encoded, found: Compared, columns: Integers, runner: Runner) -> Evidence:
+    direct, relaxed = (Support.of(each, columns, found.pair_weights, runner) for each in found[:2])
+    totals = np.bincount(found.pairs.ravel(), found.pair_weights.repeat(2)).astype(float)
+    return evidence_of(sequences, columns, direct, relaxed, totals)
 
 
 def consistent_layout(
@@ -128,7 +139,9 @@ def consistent_layout(
     """The alignment of the `distinct` sequences of `Members`. Progress counts those."""
     if len(sequences) < 2:
         return Layout(np.arange(len(sequences.codes)), np.ones(len(sequences.codes)))
-    numbers, quiet = numbers_for(sequences.alphabet), runner.unreported()
+    quiet = runner.unreported()
+    numbers = numbers_for(sequences, quiet)
     found = compared(sequences, guide, numbers, runner, size)
     columns = joined_columns(sequences, found, numbers, quiet)
-    return Layout(columns, confidence_of(sequences, columns, *supports(found, columns, quiet), numbers))
+    confidence = evidence(sequences, found, columns, quiet).confidence(numbers, sequences.alphabet)
+    return Layout(columns, np.where(found.strays[owners(sequences)], _STRAY_CONFIDENCE, 1) * confidence)

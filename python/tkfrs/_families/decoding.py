@@ -16,7 +16,7 @@ from .pairs import all_pairs
 
 
 class Support(NamedTuple):
-    """For each residue, weighted sums over the sequences that its own is paired with."""
+    """For each residue, sums over the sequences that its own is paired with, by those pairs' weights."""
 
     #: Those that have a residue in its column.
     mates: Floats
@@ -28,7 +28,7 @@ class Support(NamedTuple):
 
     @classmethod
     def of(cls, library: _core.Library, columns: Integers, weights: Floats, runner: Runner) -> Support:
-        sums = runner(lambda run: library.support(columns.astype(np.uint32), weights, run), "a family")
+        sums = runner(lambda run: library.support(columns.astype(np.uint32), weights, run), "a family", 0)
         return cls(*sums.reshape(-1, 4).T)
 
 
@@ -48,11 +48,11 @@ def decoded(sequences: Encoded, samples: Integers, runner: Runner) -> Layout:
     library = runner(
         lambda run: _core.Library.sampled(sequences.packed, pairs.tolist(), given, run), "a family"
     )
-    accuracies = runner(library.summaries, "a family")[::2] / sequences.lengths[pairs].min(1)
+    accuracies = runner(library.summaries, "a family", 0)[::2] / sequences.lengths[pairs].min(1)
     guide = clustered(square(pairs, 1 - accuracies, count))[0]
     joins = guide.joins + guide.branches()
-    columns = runner(lambda run: library.aligned(guide.order, joins, ones, None, run), "a family")
-    support = Support.of(library, columns, ones, runner)
+    columns = runner(lambda run: library.aligned(guide.order, joins, ones, None, run), "a family", 0)
+    support = Support.of(library, columns, np.ones(len(pairs)), runner)
     # For a residue that is alone in its column, how often it is so in the samples.
     alone = np.mean([np.bincount(sample)[sample] == 1 for sample in given], axis=0)
     shares = np.where(support.mates > 0, support.agreeing / np.maximum(support.mates, 1), alone)

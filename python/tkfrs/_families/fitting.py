@@ -27,7 +27,7 @@ _RESIDUES, _FEWEST, _MOST = 24_000, 12, 32
 #: The sample is aligned through this many sequences from either side of each join.
 _WITNESSES = 3
 #: A residue is trusted if the mean confidence of so many around it is this high.
-_WINDOW, _TRUSTED = 9, 0.7
+_WINDOW, _TRUSTED = 9, 0.6
 #: The most columns that are read, times the square root of the number of residues in the alphabet.
 _COLUMNS = 8000
 #: Pairs further apart say too little of their gaps.

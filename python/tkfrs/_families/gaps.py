@@ -18,6 +18,8 @@ from .ascent import Height, Prior, posterior_mode
 
 #: The prior's spread for the logarithm of the rate, and the logits of both extensions and the second weight.
 _SPREADS = np.array([1.0, 0.8, 0.6, 0.8])
+#: Their upper bounds. Longer fragments would stand for conserved blocks rather than for gaps.
+_UPPER = np.array([0.0, logit(0.8), logit(0.93), 0.0])
 
 
 def fitted_gaps(usual: TKF92, pairs: Pairs, distances: Floats, runner: Runner) -> TKF92:
@@ -47,7 +49,7 @@ def fitted_gaps(usual: TKF92, pairs: Pairs, distances: Floats, runner: Runner) -
         gradient, curvature, _ = stencil.derivatives(total, np.zeros_like(total))
         return float(total[0, 0]), lambda: (gradient[0], curvature[0])
 
-    point = posterior_mode(height, Prior(centre, _SPREADS, centre - 6, centre + 3), centre)[0]
+    point = posterior_mode(height, Prior(centre, _SPREADS, centre - 6, _UPPER), centre)[0]
     rate, (first, second, weight) = float(np.exp(point[0])), logistic(point[1:]).tolist()
     classes = [FragmentClass(1 - weight, first, 1.0), FragmentClass(weight, second, 1.0)]
     return dataclasses.replace(usual, insertion_rate=0.99 * rate, deletion_rate=rate, classes=classes)

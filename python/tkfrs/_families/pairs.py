@@ -17,6 +17,8 @@ _GROUPS = {DNA: tuple("ACGT"), PROTEIN: ("A", "C", "DN", "EQ", "FYW", "G", "H", 
 #: Where there are more possible k-mers, a sample of about this many is counted.
 _MOST_KMERS = 4096
 _NEIGHBOURS = 2
+#: Rows are compared this many at a time, so that Ctrl-C is heard.
+_ROWS = 128
 
 
 def _kmer_table(sequences: Encoded) -> tuple[NDArray[np.float32], int]:
@@ -42,7 +44,9 @@ def kmer_distances(sequences: Encoded) -> NDArray[np.float32]:
     """A rough share of differing sites, from the k-mers of the shorter sequence that the other holds too."""
     table, k = _kmer_table(sequences)
     # These sums are whole numbers, and so do not depend on how the product is threaded.
-    distances, sizes = table @ table.T, table.sum(1)
+    distances, sizes = np.empty((len(table), len(table)), np.float32), table.sum(1)
+    for start in range(0, len(table), _ROWS):
+        distances[start : start + _ROWS] = table[start : start + _ROWS] @ table.T
     for row, size in zip(distances, sizes, strict=True):
         fewer, chance = np.minimum(sizes, size), np.maximum(sizes, size) / (table.shape[1] + 1)
         row[:] = 1 - np.maximum((row - fewer * chance) / (fewer * (1 - chance) + 1), 0) ** (1 / k)
@@ -59,8 +63,15 @@ def near_pairs(distances: NDArray[np.float32], lengths: Integers) -> list[tuple[
     for x, row in enumerate(distances):
         apart = row + (lengths < 0.8 * lengths[x])
         apart[x] = np.inf
-        pairs += [(x, y) for y in np.argsort(apart, kind="stable")[:_NEIGHBOURS].tolist() if y != x]
+        for _ in range(_NEIGHBOURS):
+            pairs.append((x, y := int(apart.argmin())))
+            apart[y] = np.inf
     return pairs
+
+
+def random_pairs(count: int) -> list[tuple[int, int]]:
+    """Four partners for each sequence. They are as good as random, as a hash sorts the sequences."""
+    return [(x, (x + shift) % count) for x in range(count) for shift in (1, 2)]
 
 
 def sampled_pairs(guide: Guide, weights: Floats, lengths: Integers, size: int) -> list[tuple[int, int]]:

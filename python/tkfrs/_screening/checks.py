@@ -119,6 +119,13 @@ def check_input(batch: Batch, threads: int | None, *, resemblance: bool = True) 
             warn(_named(names, flags, "unpaired" if paired and fault == "unrelated" else fault) + advice)
 
 
+def misfits(sequences: Encoded, threads: int | None) -> Flags:
+    """The records that, as they stand, show no descent in common with the rest. It gives no warning."""
+    found = _findings(sequences, _CELLS, threads, paired=False)
+    flags: Flags = found.blank | found.repetitive | found.nucleotides | found.turned | found.unrelated
+    return flags
+
+
 def check_family(sequences: Encoded, threads: int | None) -> None:
     """As `check_input`, for all pairs of one set."""
     check_input(Batch(sequences, sequences, "within", checked=True), threads)

@@ -1,9 +1,10 @@
 //! Multiple alignment by consistency.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use tkfrs_core::MOST_LETTERS;
 use tkfrs_core::family::{self, Columns, Field, Grid, LONGEST};
+use tkfrs_core::{MOST_LETTERS, Tables};
 
 use crate::arrays::{self, Packed, check_codes, check_weights, require};
 use crate::run::{Run, chosen_backend};
@@ -78,24 +79,24 @@ impl Library {
 
 #[pymethods]
 impl Library {
-    /// The mean posteriors of `pairs` under some models, each of which is given at a range of distances.
+    /// The posteriors of `pairs`, under a model that is given at a range of distances.
     #[new]
     fn new(
         py: Python<'_>,
         sequences: Packed,
         pairs: Vec<[usize; 2]>,
-        grids: Vec<Vec<Point>>,
+        points: Vec<Point>,
         cutoff: f32,
         run: Run,
     ) -> PyResult<Self> {
-        let grids: Vec<_> = grids.iter().map(|each| grid(each)).collect::<PyResult<_>>()?;
-        require(!grids.is_empty() && grids.iter().all(|each| !each.tables.is_empty()), "there is no model")?;
-        let (first, mut all) = (&grids[0].tables[0], grids.iter().flat_map(|each| &each.tables));
-        let alike = all.all(|each| (each.letters, each.odds.len()) == (first.letters, first.odds.len()));
-        require(alike, "the models differ in shape")?;
+        let grid = grid(&points)?;
+        let shape = |tables: &Tables| (tables.letters, tables.odds.len());
+        let first =
+            grid.tables.first().filter(|first| grid.tables.iter().all(|each| shape(each) == shape(first)));
+        let first = first.ok_or_else(|| PyValueError::new_err("the tables must be some of one shape"))?;
         let (sequences, backend) = (sequences.sequences(first.letters)?, chosen_backend()?);
         check_pairs(&sequences, &pairs)?;
-        let work = |control: &_| family::Library::new(&sequences, &pairs, &grids, cutoff, (backend, control));
+        let work = |control: &_| family::Library::new(&sequences, &pairs, &grid, cutoff, (backend, control));
         run.run(py, f64::INFINITY, work).map(Self)
     }
 
@@ -149,7 +150,7 @@ impl Library {
         Ok(columns.into_iter().flatten().map(i64::from).collect::<Vec<_>>().into_pyarray(py))
     }
 
-    /// The four sums of `Support` for every residue, given its column.
+    /// The four sums of `Support` for every residue, given its column and a weight for each pair.
     fn support<'py>(
         &self,
         py: Python<'py>,
@@ -157,7 +158,8 @@ impl Library {
         weights: Given,
         run: Run,
     ) -> PyResult<Floats<'py>> {
-        let (columns, weights) = (split(&columns, self.0.sequences())?, self.weights(&weights)?);
+        let (columns, weights) = (split(&columns, self.0.sequences())?, weights.as_slice()?);
+        require(weights.len() == self.0.pair_count(), "each pair needs a weight")?;
         let found = run.run(py, f64::INFINITY, |control| self.0.support(&columns, weights, control))?;
         let sums =
             found.iter().flatten().flat_map(|each| [each.mates, each.agreeing, each.opposing, each.missed]);

@@ -32,7 +32,9 @@ pub struct Library {
 }
 
 impl Grid {
-    fn posterior(&self, pair: Pair, region: &Region, cutoff: f32) -> Result<Sparse> {
+    /// The pair's own tables serve to find its band.
+    fn posterior(&self, pair: Pair, cutoff: f32) -> Result<Sparse> {
+        let region = Region::new(pair)?;
         let places: Vec<_> = (0..self.tables.len()).map(|place| [place; 2]).collect();
         let settings = Settings {
             transitions: self.tables.clone(),
@@ -59,32 +61,19 @@ impl Grid {
 }
 
 impl Library {
-    /// The mean of the posteriors under the models of the `grids`, without matches under `cutoff`.
+    /// The posteriors of `pairs`, without matches under `cutoff`.
     pub fn new(
         sequences: &[&[u8]],
         pairs: &[[usize; 2]],
-        grids: &[Grid],
+        grid: &Grid,
         cutoff: f32,
         (backend, control): (Backend, &Control),
     ) -> Result<Self> {
+        // The band for a distance on the long side holds the alignments of the shorter ones too.
+        let tables = &grid.tables[grid.tables.len() * 5 / 8];
         let matrices = control::map(pairs.len(), |place| {
             let [a, b] = pairs[place].map(|each| sequences[each]);
-            // The band for a distance on the long side holds the alignments of the shorter ones too.
-            let tables = &grids[0].tables[grids[0].tables.len() * 5 / 8];
-            let pair = Pair { tables, a, b, backend, control };
-            let region = Region::new(pair)?;
-            let matrix = if let [grid] = grids {
-                grid.posterior(pair, &region, cutoff)?
-            } else {
-                let (mut sums, share) = (Sums::new(a.len()), 1.0 / grids.len() as f32);
-                for grid in grids {
-                    grid.posterior(pair, &region, cutoff)?
-                        .for_each(false, |i, j, p| sums.add(i, j, share * p));
-                }
-                Sparse::new(sums.rows(), cutoff)
-            };
-            control.advance(1);
-            Ok(matrix)
+            grid.posterior(Pair { tables, a, b, backend, control }, cutoff).inspect(|_| control.advance(1))
         })?;
         Ok(Self::of(sequences, pairs, matrices))
     }
@@ -124,6 +113,10 @@ impl Library {
             links.sort_by_key(|link| link.other);
         }
         Self { sequences: sequences.iter().map(|each| each.to_vec()).collect(), links, matrices }
+    }
+
+    pub fn pair_count(&self) -> usize {
+        self.matrices.len()
     }
 
     pub fn sequences(&self) -> &[Vec<u8>] {

@@ -15,7 +15,7 @@ const MARGIN: usize = 5;
 /// The columns on either side of a boundary that count towards how easily it breaks.
 const WINDOW: usize = 2;
 
-/// The parameters of the field. python/tkfrs/_families/consistency.py explains the numbers.
+/// The parameters of the field. python/tkfrs/_families/trained.py explains the numbers.
 pub struct Field<'a> {
     /// By letter and letter.
     pub odds: &'a [f64],

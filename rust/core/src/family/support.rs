@@ -17,7 +17,7 @@ pub struct Support {
 }
 
 impl Library {
-    /// By sequence and residue, with a weight for each sequence.
+    /// By sequence and residue, with a weight for each pair.
     pub fn support(
         &self,
         columns: &Columns,
@@ -30,7 +30,7 @@ impl Library {
             let mut found = vec![Support::default(); own.len()];
             for link in &self.links[x] {
                 control.check()?;
-                let (y, weight) = (link.other, weights[link.other]);
+                let (y, weight) = (link.other, weights[link.pair]);
                 columns[y].iter().for_each(|&column| present[column as usize] = y);
                 for (support, &column) in found.iter_mut().zip(own) {
                     support.mates += if present[column as usize] == y { weight } else { 0.0 };
