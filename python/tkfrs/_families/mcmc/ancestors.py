@@ -9,12 +9,13 @@ import numpy as np
 
 from ..._arrays import Codes, Floats, Integers, freeze
 from ..._data.history import spelling
-from ..._data.tree import Tree, branch_lengths, children_of, leaves_of, node_ids
+from ..._data.tree import Tree, branch_lengths, children_of, node_ids
 from ..._phylogeny.splits import node_splits
 from ..._pickling import stored
 from ..._sequences.encoding import Encoded
 from ..._sequences.record import Record
 from ..layout import GAP
+from .alignment import leaf_nodes
 
 
 @stored
@@ -61,11 +62,6 @@ class Ancestor(Record):
 
     def __repr__(self) -> str:
         return super().__repr__().replace("Record", "Ancestor", 1)
-
-
-def leaf_nodes(tree: Tree, names: Sequence[str]) -> list[int]:
-    nodes = {tree.names[node]: node for node in leaves_of(tree)}
-    return [nodes[name] for name in names]
 
 
 def _leaves_by_distance(tree: Tree, names: Sequence[str], nodes: list[int]) -> Integers:

@@ -13,11 +13,11 @@ from ..._sequences.encoding import Encoded, Sequences
 from ..consistency import consistent_layout
 from ..guide import Guide
 from ..layout import Layout, grid, residues
+from .alignment import decoded_layout
 from .chains import Plan, run_chains, seed_number
-from .results import decoded_layout
 from .target import Target
 
-SHORT_RUN = {"samples": 50, "chains": 2, "thin": 1, "warmup": 8}
+SHORT_RUN = {"samples": 40, "chains": 2, "thin": 1, "warmup": 4}
 
 
 def _topology(guide: Guide) -> Tree:

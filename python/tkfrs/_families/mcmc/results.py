@@ -19,30 +19,14 @@ from ..._plots.traces import plot_traces
 from ..._runtime import Runner, thread_count
 from ..._sequences.alphabet import alphabet_named
 from ..._sequences.encoding import Encoded, Sequences
-from ..decoding import decoded
 from ..layout import GAP, Layout, alignment_of
-from .ancestors import Ancestor, ancestors_of, leaf_nodes
+from .alignment import decoded_layout, leaf_nodes
+from .ancestors import Ancestor, ancestors_of
 from .consensus import majority_rule, with_mean_lengths
 from .diagnostics import Diagnostics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-#: The decoded alignment rests on evenly spaced samples, at most so many pairs of residues in all, but on no
-#: fewer samples than the second number.
-_MOST_PAIRS, _FEWEST_DECODED = 2e8, 200
-
-
-def decoded_layout(sequences: Encoded, trees: list[Tree], codes: list[Codes], runner: Runner) -> Layout:
-    """The alignment of the leaves that is expected to be the most accurate."""
-    names, pairs = sequences.plain.names(), len(sequences) * (len(sequences.codes) + 1) / 2
-    count = min(len(trees), max(int(_MOST_PAIRS / pairs), _FEWEST_DECODED))
-    chosen = (np.arange(count) * len(trees) // count).tolist()
-    samples = [np.nonzero(codes[each][leaf_nodes(trees[each], names)] != GAP)[1] for each in chosen]
-    filled = sequences.take(np.flatnonzero(sequences.lengths))
-    if len(filled) < 2:
-        return Layout(np.arange(len(filled.codes)), np.ones(len(filled.codes)))
-    return decoded(filled, np.array(samples), runner)
 
 
 @stored
