@@ -1,6 +1,7 @@
 """The sampler beside PRANK, MUSCLE 5 and BAli-Phy, its convergence on real data, and its scaling.
 
     python benchmarks/sampling.py accuracy [--part train]    about 4 minutes
+    python benchmarks/sampling.py methods [--part train]
     python benchmarks/sampling.py bali-phy [--seconds 200]   6 times those seconds
     python benchmarks/sampling.py primates
     python benchmarks/sampling.py scaling
@@ -18,7 +19,16 @@ from pathlib import Path
 import numpy as np
 
 import tkfrs
-from family_cases import Case, calibration_error, cases_of, fasta, marks, peer_rows, simulated
+from family_cases import (
+    Case,
+    calibration_error,
+    cases_of,
+    fasta,
+    marks,
+    peer_rows,
+    reference_cases,
+    simulated,
+)
 from harness import data_file, machine
 from sampling_peers import bali_phy, prank, timed
 from tkfrs._families.mcmc.consensus import inner_splits
@@ -84,6 +94,28 @@ def accuracy(args: argparse.Namespace) -> None:
     print(f"quicker on {(np.diff(times) > 0).sum()} families")
 
 
+def methods(args: argparse.Namespace) -> None:
+    """What "auto" is chosen by."""
+    groups = {kind: reference_cases(kind, args.part, [12])[:20] for kind in ("rna", "protein")}
+    groups["simulated protein"] = [simulated(f"{args.part} {k}", True, 1, 1 + k / 4, 200) for k in range(6)]
+    for name, cases in groups.items():
+        recalls, seconds = [], []
+        for method in ("consistency", "evolutionary"):
+            start = time.process_time()
+            found = [
+                tkfrs.align_family(c.sequences, method=method, alphabet=c.alphabet, threads=1) for c in cases
+            ]
+            seconds.append((time.process_time() - start) / len(cases))
+            recalls.append(
+                [marks(c, each.alignment.rows).recall for c, each in zip(cases, found, strict=True)]
+            )
+        print(
+            f"{name} ({len(cases)}): recall by consistency {np.mean(recalls[0]):.3f} in {seconds[0]:.2f} s; "
+            f"evolutionary gains {mean(np.diff(recalls, axis=0))} in {seconds[1]:.2f} s",
+            flush=True,
+        )
+
+
 def beside_bali_phy(args: argparse.Namespace) -> None:
     print("effective samples a second of tree length and of alignment length, their means, and recall")
     for case in cases_of("simulated", args.part)[1::5]:
@@ -140,7 +172,13 @@ def scaling(_: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"accuracy": accuracy, "bali-phy": beside_bali_phy, "primates": primates, "scaling": scaling}
+    parts = {
+        "accuracy": accuracy,
+        "methods": methods,
+        "bali-phy": beside_bali_phy,
+        "primates": primates,
+        "scaling": scaling,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -150,6 +188,7 @@ if __name__ == "__main__":
     parser.add_argument("--share", type=float, default=1.0, help="of those seconds that tkfrs gets")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore", tkfrs.ConvergenceWarning)
+    for category in (tkfrs.ConvergenceWarning, tkfrs.InputWarning):
+        warnings.simplefilter("ignore", category)
     print(machine())
     parts[arguments.what](arguments)

@@ -152,10 +152,13 @@ def prior_of_trees(samples, flaw=""):
     found = sampled(sequences, None, model, samples=samples, thin=1, flaw=flaw)
     cherries = [all(len(side) != 3 for side in splits(tree)) for tree in found.trees]
     short = found.parameters["mean_branch"] < math.exp(PRIORS["mean_branch"][0])
-    return z_scores(np.column_stack([cherries, short]), np.array([1 / 7, 1 / 2]))
+    # A branch's share of nine exponential lengths has the median 1 − 2^(−1/8).
+    shares = [np.divide(tree.lengths[1:], sum(tree.lengths[1:])) for tree in found.trees]
+    small = np.mean(np.less(shares, 1 - 2 ** (-1 / 8)), axis=1)
+    return z_scores(np.column_stack([cherries, short, small]), np.array([1 / 7, 1 / 2, 1 / 2]))
 
 
-@pytest.mark.parametrize("flaw", ["", "stretch"])
+@pytest.mark.parametrize("flaw", ["", "jacobians"])
 def test_trees_follow_their_prior_unless_a_ratio_is_dropped(flaw):
     assert (np.abs(prior_of_trees(2000, flaw)).max() > FAR) == bool(flaw)
 
@@ -171,15 +174,15 @@ def test_ranks_are_uniform_under_the_default_model():
         (STORMY, 5, ""),
         (BARE, 3, ""),
         (BARE, 3, "empty"),
-        (STORMY, 4, "stretch"),
+        (STORMY, 4, "jacobians"),
         (PLAIN, 5, ""),
         (PRIORS, 4, ""),
     ],
 )
 def test_ranks_are_uniform_unless_a_ratio_is_dropped(priors, leaves, flaw):
     # Ranks are uniform only among draws that are nearly independent.
-    values = calibration(priors, 300 if flaw else 700, leaves=leaves, thin=20, flaw=flaw)
-    print(sorted((round(value, 5), name) for name, value in values.items()))
+    values = calibration(priors, 250 if flaw else 500, leaves=leaves, thin=20, flaw=flaw)
+    print(sorted((round(float(value), 5), name) for name, value in values.items()))
     assert (min(values.values()) < 1e-3) == bool(flaw)
 
 

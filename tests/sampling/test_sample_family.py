@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -94,6 +95,16 @@ def test_fragments_and_an_empty_record_stretch_no_branch(truth):
     assert max(found.tree.lengths[found.tree.names.index(name)] for name in "abe") < 0.2
     assert np.median(found.parameters["extension"]) < 0.8
     assert len(found.ancestors[1]) > 130
+
+
+def test_a_record_that_says_nothing_gets_no_support_anywhere(truth):
+    with pytest.warns(tkfrs.InputWarning):
+        found = sample_family(
+            [*truth.leaves, tkfrs.Record("n", "N" * 20)], samples=120, thin=1, warmup=10, seed=1
+        )
+    sisters = Counter(side for tree in found.trees for side in splits(tree) if "n" in side and len(side) == 2)
+    assert len(sisters) >= 3
+    assert max(sisters.values()) < 60
 
 
 def test_what_is_given_stays_fixed():

@@ -63,7 +63,7 @@ def align_family(
     ----------
     sequences : sequences
         An iterable of sequences, or a mapping from id to sequence. Any gaps in them are ignored.
-    method : {"auto", "consistency"}, default "auto"
+    method : {"auto", "consistency", "evolutionary"}, default "auto"
         "consistency" makes the match probabilities of pairs agree with each other, and joins the sequences
         so that the most pairs of residues are expected to be right. "auto" takes it.
     tree : Tree, optional

@@ -53,7 +53,7 @@ impl Target<'_> {
             flaw: match self.flaw.as_str() {
                 "anchors" => Flaw::Anchors,
                 "regraft" => Flaw::Regraft,
-                "stretch" => Flaw::Stretch,
+                "jacobians" => Flaw::Jacobians,
                 "empty" => Flaw::Empty,
                 _ => Flaw::None,
             },

@@ -32,7 +32,7 @@ from .target import Target, sampled_model
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-SAMPLES, CHAINS, THIN = 1000, 2, 3
+SAMPLES, CHAINS, THIN = 1000, 2, 4
 #: By default the warm-up of a chain is as long as this many of its samples.
 _WARMUP = 100
 
@@ -92,7 +92,7 @@ def sample_family(
         How many chains run. Each starts from another tree, so that their agreement is evidence.
     seed : int or numpy.random.Generator, optional
         Fixes the result, whatever the threads, the executor and the interruptions.
-    thin : int, default 3
+    thin : int, default 4
         Sweeps for each kept sample. A sweep updates every part of the state.
     warmup : int, optional
         Sweeps that each chain makes before its first sample. By default 100 times `thin`.

@@ -12,8 +12,9 @@ use crate::control::Result;
 
 /// The interval from which a slice sampler starts, on a parameter's own scale.
 const SLICE_WIDTH: f64 = 3.0;
-/// How many entries of the rate matrix a sweep tries to change. Each costs a whole pruning.
-const MATRIX_MOVES: usize = 5;
+
+/// Places of parameters, and what is added to each.
+type Steps = Vec<(usize, f64)>;
 
 /// All that the prior on the alignment depends on.
 pub struct Tally {
@@ -99,29 +100,41 @@ impl Chain<'_> {
         self.indels = Problem::indels(&self.state.parameters);
 
         let mut log_posterior = None;
-        let matrix: Vec<_> =
-            (RATE_MATRIX..problem.priors.len()).filter(|&place| problem.is_free(place)).collect();
-        for _ in 0..MATRIX_MOVES.min(matrix.len()) {
-            let place = matrix[self.random.below(matrix.len())];
-            let step = self.step(if place + problem.residues < problem.priors.len() { 6.0 } else { 3.0 });
-            self.propose(&[(place, step)], 0.0, &tally, &mut log_posterior)?;
-        }
-        let shape = self.step(7.0);
-        self.propose(&[(GAMMA_SHAPE, shape)], 0.0, &tally, &mut log_posterior)?;
-        // A longer tree fits nearly as well with a lower shape, and with indels as many as before.
-        let stretch = self.step(2.0);
-        let shape = -3.0 * stretch * self.random.uniform();
-        let along =
-            [(SCALE, stretch), (MEAN_BRANCH, stretch), (DELETION_RATE, -stretch), (GAMMA_SHAPE, shape)];
-        if problem.free_lengths || problem.is_free(SCALE) {
-            self.propose(
-                &along,
-                if problem.free_lengths { stretch } else { 0.0 },
-                &tally,
-                &mut log_posterior,
-            )?;
+        for (steps, stretch) in self.proposals() {
+            self.propose(&steps, stretch, &tally, &mut log_posterior)?;
         }
         Ok(())
+    }
+
+    /// Steps for the parameters that take a whole pruning to judge, each with a step for ln of every length.
+    /// Some go along directions in which the posterior is wide.
+    fn proposals(&mut self) -> Vec<(Steps, f64)> {
+        let (problem, n, mut proposals) = (self.problem, self.problem.residues, Vec::new());
+        let pairs = (0..n).flat_map(|x| (x + 1..n).map(move |y| [x, y]));
+        let rates: Vec<_> = (RATE_MATRIX..).zip(pairs).filter(|rate| problem.is_free(rate.0)).collect();
+        for &(place, _) in &rates {
+            proposals.push((vec![(place, self.step(10.0))], 0.0));
+        }
+        for x in (0..n).filter(|_| !rates.is_empty()) {
+            // A residue that is more frequent needs lower exchangeabilities for as many changes.
+            let (step, share) = (self.step(3.0), self.random.uniform());
+            let lowered = rates.iter().filter(|rate| rate.1.contains(&x)).map(|rate| (rate.0, -share * step));
+            proposals.push((lowered.chain([(problem.priors.len() - n + x, step)]).collect(), 0.0));
+        }
+        // The transitions, AG and CT, against the transversions.
+        let step = self.step(6.0);
+        let transitions = rates.iter().filter(|rate| rate.1[1] == rate.1[0] + 2);
+        proposals.push((transitions.map(|rate| (rate.0, step)).collect(), 0.0));
+        proposals.push((vec![(GAMMA_SHAPE, self.step(7.0))], 0.0));
+        for _ in (0..2).filter(|_| problem.free_lengths || problem.is_free(SCALE)) {
+            // A longer tree fits nearly as well with a lower shape, and with as many indels as before.
+            let step = self.step(2.5);
+            let shape = -2.0 * step * self.random.uniform();
+            let steps =
+                vec![(SCALE, step), (MEAN_BRANCH, step), (DELETION_RATE, -step), (GAMMA_SHAPE, shape)];
+            proposals.push((steps, if problem.free_lengths { step } else { 0.0 }));
+        }
+        proposals
     }
 
     /// A symmetric step that suits a posterior deviation of about half `size` over √(sequence length).
@@ -165,7 +178,7 @@ impl Chain<'_> {
         }
         self.forget_all();
         let after = log_posterior(self);
-        let jacobian = if problem.flaw == Flaw::Stretch { 0.0 } else { stretch * lengths.len() as f64 };
+        let jacobian = if problem.flaw == Flaw::Jacobians { 0.0 } else { stretch * lengths.len() as f64 };
         if self.random.accepts(after - before + jacobian) {
             (*known, self.indels) = (Some(after), Problem::indels(&self.state.parameters));
         } else {

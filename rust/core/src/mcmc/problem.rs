@@ -26,8 +26,8 @@ pub enum Flaw {
     Anchors,
     /// The weights of the path that a pruned subtree leaves behind, and of the one that it is grafted into.
     Regraft,
-    /// The Jacobian of the move that stretches the tree.
-    Stretch,
+    /// The Jacobians of the moves that change several lengths.
+    Jacobians,
     /// The correction for an ancestor of no residues.
     Empty,
 }

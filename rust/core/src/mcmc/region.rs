@@ -23,14 +23,22 @@ pub struct Limb {
     pub branch: usize,
     pub node: usize,
     pub parent: usize,
+    pub length: f64,
     pub transitions: Transitions,
     pub missing: Missing,
 }
 
 impl Limb {
     pub fn new(chain: &Chain, branch: usize, node: usize, parent: usize) -> Self {
-        let transitions = chain.indels.transitions(chain.state.branches[branch].length);
-        Self { branch, node, parent, transitions, missing: chain.missing(node) }
+        let length = chain.state.branches[branch].length;
+        Self {
+            branch,
+            node,
+            parent,
+            length,
+            transitions: chain.indels.transitions(length),
+            missing: chain.missing(node),
+        }
     }
 }
 

@@ -1,19 +1,22 @@
 //! The move that changes the topology: prune a subtree, regraft it nearby, and align it there anew.
 //!
 //! The alignment of the rest of the tree is kept, and the subtree's alignment to it is summed over at both
-//! places (Redelings and Suchard 2007). Every branch keeps its length, so a step to the next branch is a
-//! nearest-neighbour interchange.
+//! places (Redelings and Suchard 2007). In most proposals every branch keeps its length, so that a step to the
+//! next branch is a nearest-neighbour interchange. In the others the rest of the tree keeps its distances,
+//! which lets a sequence that says little about its place wander.
 
 use super::chain::{Chain, partners};
 use super::indels::{Counts, Step};
 use super::partials::{ABSENT, Partials};
-use super::problem::Flaw;
+use super::problem::{Branch, Flaw};
 use super::region::{Column, Limb, Region, path_between, residues_in};
 use super::window::{Anchor, Inputs, Matrix, draw_anchors};
 use crate::control::Result;
 
 /// The probability that the walk to a new branch stops at one from which it could go on.
 const STOP: f64 = 0.7;
+/// The share of proposals in which the rest of the tree keeps its distances.
+const SLIDING: f64 = 0.4;
 /// The mean length of a window. The subtree's alignment needs only small changes to suit its new place.
 const WINDOW: f64 = 5.0;
 
@@ -24,13 +27,12 @@ const HUB: usize = 3;
 
 /// Each branch of a walk, with the node from which the walk takes it.
 type Route = Vec<(usize, usize)>;
-/// A branch, and the nodes that it is to join.
-type Ends = (usize, [usize; 2]);
 
 impl Chain<'_> {
     pub fn update_topology(&mut self) -> Result<()> {
         if self.problem.root.is_none() {
-            for _ in self.inner_nodes() {
+            // About half of the walks start towards a leaf, and end at once.
+            for _ in 0..2 * self.inner_nodes().len() {
                 self.control.check()?;
                 self.regraft();
             }
@@ -91,6 +93,46 @@ impl Chain<'_> {
         (limb.transitions.log_weight(&counts), counts.hollow.into())
     }
 
+    /// The near, far and target branches with their new lengths, and ln of the ratio that the change brings.
+    /// The sum of the lengths stays, and so does their prior.
+    fn resized(&mut self, old: [Limb; 3]) -> ([Limb; 3], f64) {
+        if !self.random.chance(SLIDING) {
+            return (old, 0.0);
+        }
+        let ([near, far, target], share) = (old.map(|limb| limb.length), self.random.uniform());
+        let lengths = [share * target, near + far, (1.0 - share) * target];
+        let new: [Limb; 3] = std::array::from_fn(|k| Limb {
+            length: lengths[k],
+            transitions: self.indels.transitions(lengths[k]),
+            ..old[k]
+        });
+        let constant = |limbs: [Limb; 3]| limbs.iter().map(|limb| limb.transitions.constant).product::<f64>();
+        let jacobian = if self.problem.flaw == Flaw::Jacobians { 1.0 } else { target / (near + far) };
+        (new, (jacobian * constant(new) / constant(old)).ln())
+    }
+
+    /// What the fixed neighbours say about `rows` at the new place. `merged` is the path of the far branch.
+    fn profile_after(
+        &mut self,
+        route: &Route,
+        limbs: [Limb; 3],
+        merged: &[Step],
+        rows: &[Column],
+    ) -> Partials {
+        let [near, far, beyond] = limbs;
+        let [from_far, from_beyond] = [far, beyond].map(|limb| {
+            if limb.length.to_bits() == self.state.branches[limb.branch].length.to_bits() {
+                self.arriving(limb.branch, self.beyond(limb.branch, limb.node))
+            } else {
+                self.leaving(limb.branch, limb.node).across(&self.substitution.changes(limb.length)).into()
+            }
+        });
+        let from_near = self.carried(route, near.branch, (&from_far, &partners(merged, 0)));
+        let from_near = from_near.across(&self.substitution.changes(near.length));
+        let sides = [(&from_near, &residues_in(rows, NEAR)[..]), (&from_beyond, &residues_in(rows, FAR))];
+        Partials::joined(&self.substitution.prior, rows.len(), &sides)
+    }
+
     /// Proposes one move. `None` if it was not made.
     fn regraft(&mut self) -> Option<()> {
         let hub = self.inner_nodes().start + self.random.below(self.inner_nodes().len());
@@ -99,26 +141,20 @@ impl Chain<'_> {
         let [free, near, far] =
             [0, 1, 2].map(|k| Limb::new(self, branches[k], self.beyond(branches[k], hub), HUB));
         let route = self.walk(near.branch, near.node);
-        let &(target, last) = route.last()?;
-        let beyond = Limb::new(self, target, self.beyond(target, last), HUB);
+        let &(branch, last) = route.last()?;
+        let target = Limb::new(self, branch, self.beyond(branch, last), HUB);
+        let (limbs, mut log_ratio) = self.resized([near, far, target]);
         let old = &Region::new(self, vec![free, near, far]);
-        let new = &Region::new(self, vec![free, Limb { node: last, ..near }, beyond]);
+        let new = &Region::new(self, vec![free, Limb { node: last, ..limbs[0] }, limbs[2]]);
 
         let paths = self.paths_of(old);
         let columns = old.columns(&paths);
-        let (merged, split) = (path_between(&columns, NEAR, FAR), self.path_from(target, last));
+        let (merged, split) = (path_between(&columns, NEAR, FAR), self.path_from(branch, last));
         let old_rows = &old.rows(&columns);
         let row_of = |&step: &Step| [1 << NEAR | 1 << FAR, 1 << NEAR, 1 << FAR][usize::from(step)];
         let new_rows = &split.iter().map(row_of).collect::<Vec<Column>>();
-
-        let (old_profile, from_far) = (self.profile(old, old_rows, HUB), self.arriving(far.branch, hub));
-        let from_near = self
-            .carried(&route, near.branch, (&from_far, &partners(&merged, 0)))
-            .across(&self.changes(near.branch));
-        let (from_beyond, subtree) = (self.arriving(target, last), self.arriving(free.branch, hub));
-        let sides =
-            [(&from_near, &residues_in(new_rows, NEAR)[..]), (&from_beyond, &residues_in(new_rows, FAR))];
-        let new_profile = Partials::joined(&self.substitution.prior, new_rows.len(), &sides);
+        let (old_profile, subtree) = (self.profile(old, old_rows, HUB), self.arriving(free.branch, hub));
+        let new_profile = self.profile_after(&route, limbs, &merged, new_rows);
 
         // An anchor must be a column that reaches both places, so that the move back could draw it too.
         let links = self.linked(&route, old_rows, new_rows);
@@ -133,10 +169,10 @@ impl Chain<'_> {
         };
 
         let ((joined, new_hollow), (parted, old_hollow)) =
-            (Self::weighed(&far, &merged), Self::weighed(&beyond, &split));
-        let mut log_ratio = new_profile.log_likelihood - old_profile.log_likelihood;
+            (Self::weighed(&limbs[1], &merged), Self::weighed(&target, &split));
+        log_ratio += new_profile.log_likelihood - old_profile.log_likelihood;
         log_ratio += if self.problem.flaw == Flaw::Regraft { 0.0 } else { joined - parted };
-        log_ratio += self.log_stop(far.node) - self.log_stop(beyond.node);
+        log_ratio += self.log_stop(far.node) - self.log_stop(target.node);
         let (prior, mut redrawn) = (&self.substitution.prior[..], Vec::with_capacity(columns.len() + 16));
         let matrix = |region, rows, eligible, profile| {
             Matrix::new(Inputs { region, rows, eligible, density, prior, profile, free: &subtree })
@@ -151,26 +187,24 @@ impl Chain<'_> {
         let proposed = new.paths(&redrawn);
         log_ratio += self.log_empties(new.empties(&proposed) + new_hollow - old.empties(&paths) - old_hollow);
         self.random.accepts(log_ratio).then(|| {
-            let limbs = new.limbs.iter().map(|limb| (limb.branch, [hub, limb.node]));
-            let rewired = limbs.zip(proposed).chain([((far.branch, [near.node, far.node]), merged)]);
-            self.rewire(rewired.collect());
+            let moved = new.limbs.iter().zip(proposed).map(|(&limb, path)| (hub, limb, path));
+            self.rewire(moved.chain([(near.node, limbs[1], merged)]).collect());
         })
     }
 
-    /// Gives each of some branches new ends and a new path.
-    fn rewire(&mut self, changes: Vec<(Ends, Vec<Step>)>) {
-        for &((branch, _), _) in &changes {
-            self.forget_branch(branch);
+    /// Makes each limb's branch lead to it from a new parent, with a new path.
+    fn rewire(&mut self, changes: Vec<(usize, Limb, Vec<Step>)>) {
+        for (_, limb, _) in &changes {
+            self.forget_branch(limb.branch);
         }
-        for ((number, ends), path) in changes {
-            let branch = &mut self.state.branches[number];
-            for node in branch.ends {
-                self.around[node].retain(|&other| other != number);
+        for (parent, Limb { branch, node, length, .. }, path) in changes {
+            for end in self.state.branches[branch].ends {
+                self.around[end].retain(|&other| other != branch);
             }
-            for node in ends {
-                self.around[node].push(number);
+            for end in [parent, node] {
+                self.around[end].push(branch);
             }
-            (branch.ends, branch.path) = (ends, path);
+            self.state.branches[branch] = Branch { ends: [parent, node], length, path };
         }
     }
 }
