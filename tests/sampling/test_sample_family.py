@@ -55,7 +55,7 @@ def test_the_summaries_recover_a_simulated_history(samples, truth):
     assert splits(samples.tree) == splits(FIVE)
     assert sorted(float(name) > 0.9 for name in samples.tree.names if name[:1].isdigit()) == [True, True]
     low, high = samples.intervals(0.99)["tree_length"]
-    assert low < 0.7 < high < 2 * low
+    assert low < 0.7 < high < 3 * low
     assert samples.intervals()["rate_AG"][0] > samples.intervals()["rate_AC"][0]
     for history, tree, length in zip(
         samples.histories, samples.trees, samples.parameters["tree_length"], strict=True

@@ -3,13 +3,20 @@
 import argparse
 import contextlib
 import sys
+from pathlib import Path
 
+from .._data.alignment_formats import FORMATS
 from .._limits import LIMITS
 
 _LIMIT_HELP = {
     "cells": "most cells for one pair or tree (default: 1e13)",
     "memory": "most memory for the work, such as 4G (default: 80%% of what is free to this process)",
     "record": "largest record, after decompression (default: 500M)",
+}
+_BY_SUFFIX = {
+    **dict.fromkeys((".sto", ".stk", ".stockholm"), "stockholm"),
+    **dict.fromkeys((".clw", ".clustal"), "clustal"),
+    **dict.fromkeys((".phy", ".phylip"), "phylip"),
 }
 
 
@@ -34,6 +41,15 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-q", "--quiet", action="store_true", help="print only warnings and errors beside the result"
     )
+
+
+def add_alignment_format(parser: argparse.ArgumentParser) -> None:
+    text = f"default: fasta, unless -o ends in {', '.join(_BY_SUFFIX)}"
+    parser.add_argument("-f", "--format", choices=FORMATS, help=text)
+
+
+def alignment_format(args: argparse.Namespace) -> str:
+    return args.format or _BY_SUFFIX.get(Path(args.output or "").suffix.lower(), "fasta")
 
 
 def add_threads(parser: argparse.ArgumentParser) -> None:

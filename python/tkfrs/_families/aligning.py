@@ -65,11 +65,14 @@ def align_family(
         An iterable of sequences, or a mapping from id to sequence. Any gaps in them are ignored.
     method : {"auto", "consistency", "evolutionary"}, default "auto"
         "consistency" makes the match probabilities of pairs agree with each other, and joins the sequences
-        so that the most pairs of residues are expected to be right. "auto" takes it.
+        so that the most pairs of residues are expected to be right. "auto" takes it, for every alphabet.
+        "evolutionary" goes on from there with a short run of `sample_family`'s sampler. That takes about ten
+        times as long, and is nearer to the true history but further from structural alignments.
     tree : Tree, optional
-        The order in which to join the sequences. Its leaves are their ids, and it needs no lengths.
+        The order in which to join the sequences, and the topology that "evolutionary" holds fixed. Its leaves
+        are their ids, and it needs no lengths.
     seed : int or numpy.random.Generator, default 0
-        For a method that draws random numbers. "consistency" draws none.
+        Fixes the result of "evolutionary". "consistency" draws no random numbers.
     alphabet : {"dna", "rna", "protein"}, optional
         By default it is guessed from the sequences.
     threads : int, optional

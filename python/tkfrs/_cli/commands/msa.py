@@ -5,7 +5,6 @@ lines.
 """
 
 import argparse
-from pathlib import Path
 
 from ..._data.alignment import checked_level
 from ..._data.alignment_formats import FORMATS, check_row_ids
@@ -30,14 +29,8 @@ from ..inputs import (
     read_file,
     shows_progress,
 )
-from ..options import add_output, add_threads, say
+from ..options import add_alignment_format, add_output, add_threads, alignment_format, say
 from ..tree_files import read_tree_file
-
-_BY_SUFFIX = {
-    **dict.fromkeys((".sto", ".stk", ".stockholm"), "stockholm"),
-    **dict.fromkeys((".clw", ".clustal"), "clustal"),
-    **dict.fromkeys((".phy", ".phylip"), "phylip"),
-}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -45,12 +38,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("sequences", metavar="FILE", help=SEQUENCE_FILE)
     add_orient(parser)
     add("--alphabet", choices=ALPHABETS, help="default: guessed from the sequences")
-    add("--method", choices=METHODS, default="auto", help="default: auto")
+    add(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="evolutionary is slower, and nearer to the true history; auto, the default, is consistency",
+    )
     add("--tree", metavar="NEWICK", help="join the sequences along this guide tree")
     add(
         "--seed", type=int, default=0, metavar="N", help="for a method that draws random numbers (default: 0)"
     )
-    add("-f", "--format", choices=FORMATS, help=f"default: fasta, unless -o ends in {', '.join(_BY_SUFFIX)}")
+    add_alignment_format(parser)
     add("--min-confidence", type=float, metavar="LEVEL", help="drop the columns with less, such as 0.9")
     add("--save-tree", metavar="FILE", help="also write the family's tree, as Newick")
     add("--save-model", metavar="FILE", help="also write the family's model, for --model")
@@ -67,7 +65,7 @@ def _guide(source: str, sequences: Encoded) -> Tree:
 
 
 def run(args: argparse.Namespace) -> None:
-    form = args.format or _BY_SUFFIX.get(Path(args.output or "").suffix.lower(), "fasta")
+    form = alignment_format(args)
     if args.sequences == args.tree == "-":
         raise InputError("only one of FILE and --tree can be standard input")
     if args.min_confidence is not None:

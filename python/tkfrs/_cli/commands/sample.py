@@ -1,7 +1,8 @@
 """Sample a family's alignment, tree, ancestors and rates together.
 
 Runs Markov chains under a model of evolution, and writes the alignment that is expected to be the most
-accurate. Standard error says whether the chains have converged, and gives intervals for the rates.
+accurate; Stockholm also holds its confidence. Standard error says whether the chains have
+converged, and gives intervals for the rates.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._data.alignment import Alignment
-from ..._data.alignment_formats import FORMATS, check_row_ids
+from ..._data.alignment_formats import check_row_ids
 from ..._data.history import spelling
 from ..._data.tree import Tree, node_ids, relabeled
 from ..._errors import InputError
@@ -27,13 +28,13 @@ from ..._sequences.encoding import Sequences
 from ..files import open_results
 from ..inputs import SEQUENCE_FILE, add_orient, alphabet_from, on_one_strand, read_file
 from ..model_flags import add_model_flags
-from ..options import add_output, add_threads, say
+from ..options import add_alignment_format, add_output, add_threads, alignment_format, say
 from ..sampler_flags import add_sampler_flags, samples_from
 from ..tree_files import read_tree_file
 
 
 def _alignment(samples: FamilySamples, args: argparse.Namespace) -> Iterator[str]:
-    yield samples.alignment.format(args.format)
+    yield samples.alignment.format(alignment_format(args))
 
 
 def _consensus(samples: FamilySamples, args: argparse.Namespace) -> Iterator[str]:
@@ -94,13 +95,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("sequences", metavar="FILE", help=SEQUENCE_FILE)
     add_orient(parser)
     add("--tree", metavar="NEWICK", help="hold this tree fixed, with its branch lengths if it has any")
-    add(
-        "-f",
-        "--format",
-        choices=FORMATS,
-        default="fasta",
-        help="stockholm holds the confidence (default: fasta)",
-    )
+    add_alignment_format(parser)
     add_output(parser)
     add = parser.add_argument_group("also write").add_argument
     for name, (_, text) in _FILES.items():
@@ -142,7 +137,7 @@ def run(args: argparse.Namespace) -> None:
     (given,) = on_one_strand(args, alphabet, given)
     tree = _given_tree(args, given)
     # An id that a format cannot hold is refused before the work.
-    check_row_ids(given.names(), args.format)
+    check_row_ids(given.names(), alignment_format(args))
     if args.histories is not None or args.ancestors is not None:
         inner = () if tree is None else node_ids(tree)
         check_row_ids(inner or given.names(), "fasta" if args.histories is None else "stockholm")

@@ -5,16 +5,15 @@ A block depends only on the state before it and on its own seed, so the way of r
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import compress
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ... import _core
-from ..._arrays import Codes, Floats, Integers, Seed
-from ..._data.tree import Tree, leaves_of, relabeled, tree_from_preorder
+from ..._arrays import Codes, Seed
 from ..._errors import whole_number
 from ..._limits import CELLS, MEMORY
 from ..._pipeline.directory import Store
@@ -23,9 +22,9 @@ from ..._pipeline.work import Arrays, Finished, maker
 from ..._random import generator
 from ..._runtime import Runner
 from ..._sequences.compact import without_text
-from ..layout import GAP
+from .draws import Draws
 from .start import first_state
-from .target import Target, chain_nodes
+from .target import Target
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -36,6 +35,8 @@ _BLOCK = 400_000
 _SETTLING = 15
 #: About the cells of the Forward matrices that a sweep fills for each residue.
 _CELLS_A_RESIDUE = 100
+#: The arrays of a block that are the state of its chain. The others are its draws.
+_STATE = ("ends", "times", "steps", "bounds", "missing", "values")
 
 
 def seed_number(seed: Seed) -> int:
@@ -50,6 +51,10 @@ class Block(NamedTuple):
     settling: int
     sweeps: int
     thin: int
+
+
+#: A state, a seed, and what to do from there.
+Task: TypeAlias = tuple[Arrays, int, Block]
 
 
 @dataclass(frozen=True)
@@ -78,10 +83,6 @@ class Plan:
             *(Block(0, self.thin * min(step, kept - done), self.thin) for done in range(0, kept, step)),
         ]
 
-    def generator(self, chain: int, block: int) -> np.random.Generator:
-        """Block 0 is the start."""
-        return np.random.default_rng([self.seed, chain, block])
-
     def check(self, target: Target, threads: int, way_out: str = "") -> None:
         leaves = target.leaves
         family = f"{len(leaves):,} sequences of up to {leaves.longest:,} residues"
@@ -99,18 +100,65 @@ class Plan:
         MEMORY.check(needed, work, way_out or "Take fewer samples, with a higher thin")
 
 
-def _advance(target: Target, chains: list[tuple[Arrays, int, Block]], runner: Runner) -> list[Finished]:
+def _advance(target: Target, chains: list[Task], runner: Runner) -> list[Finished]:
     results = runner(lambda run: _core.advance_chains(target, chains, run), "sampling")
     return [Finished(arrays, maker()) for arrays in results]
 
 
-def advance_on_worker(target: Target, chain: tuple[Arrays, int, Block], version: str) -> Finished:
+def advance_on_worker(target: Target, chain: Task, version: str) -> Finished:
     check_version(version)
     return _advance(target, [chain], Runner(1))[0]
 
 
-def _state(arrays: Arrays) -> Arrays:
-    return {name: arrays[name] for name in ("ends", "times", "steps", "bounds", "missing", "values")}
+class _Chain:
+    """One chain's latest state, and the arrays of the blocks that gave draws."""
+
+    def __init__(self, number: int, target: Target, plan: Plan, store: Store | None) -> None:
+        self._number, self._plan, self._store = number, plan, store
+        #: The first block makes the starting state.
+        self._blocks, self._done = [Block(0, 0, 0), *plan.blocks(number, target)], 0
+        self._state: Arrays = {}
+        self.draws: list[Arrays] = []
+
+    @property
+    def is_finished(self) -> bool:
+        return self._done == len(self._blocks)
+
+    @property
+    def generator(self) -> np.random.Generator:
+        """That of the next block."""
+        return np.random.default_rng([self._plan.seed, self._number, self._done])
+
+    @property
+    def task(self) -> Task:
+        return self._state, int(self.generator.integers(2**63)), self._blocks[self._done]
+
+    @property
+    def _place(self) -> int:
+        return self._done * self._plan.chains + self._number
+
+    def _take(self, arrays: Arrays) -> None:
+        self._state = {name: arrays.pop(name) for name in _STATE}
+        self.draws += [arrays] * bool(self._blocks[self._done].thin)
+        self._done += 1
+
+    def keep(self, result: Finished) -> None:
+        if self._store:
+            arrays = result.arrays | {"sweeps": np.array(self._blocks[self._done].sweeps)}
+            self._store.save(self._place, Finished(arrays, result.maker), compressed=True)
+        self._take(result.arrays)
+
+    def resume(self) -> int:
+        """Take the blocks that the run directory has next, and return their sweeps."""
+        total = 0
+        while self._store and not self.is_finished and self._store.has(self._place):
+            found, sweeps = self._store.load(self._place), self._blocks[self._done].sweeps
+            # The last block of a shorter run is computed again, and that of a longer one serves.
+            if found is None or found.arrays["sweeps"] < sweeps:
+                break
+            self._take(found.arrays)
+            total += sweeps
+        return total
 
 
 def run_chains(
@@ -122,96 +170,23 @@ def run_chains(
     store: Store | None = None,
 ) -> Draws:
     """`start` aligns the leaves. It is not called if the run directory has the chains' first states."""
-    chains = range(plan.chains)
-    blocks = [plan.blocks(chain, target) for chain in chains]
-    advance = runner.advance or (lambda _: None)
-
-    def stored(chain: int, number: int, sweeps: int) -> Arrays | None:
-        place = number * plan.chains + chain
-        found = store.load(place) if store and store.has(place) else None
-        # The last block of a shorter run is computed again, and that of a longer one serves.
-        return found.arrays if found and found.arrays["sweeps"] >= sweeps else None
-
-    def keep(chain: int, number: int, sweeps: int, result: Finished) -> Arrays:
-        if store:
-            arrays = result.arrays | {"sweeps": np.array(sweeps)}
-            store.save(number * plan.chains + chain, Finished(arrays, result.maker), compressed=True)
-        return result.arrays
-
-    firsts = [stored(chain, 0, 0) for chain in chains]
-    codes = start() if None in firsts else np.zeros((0, 0), np.uint8)
-    results = [
-        [first or keep(k, 0, 0, Finished(first_state(target, codes, k > 0, plan.generator(k, 0)), maker()))]
-        for k, first in enumerate(firsts)
-    ]
-    for number in range(1, len(blocks[0]) + 1):
-        waiting = {}
-        for chain in (each for each in chains if number <= len(blocks[each])):
-            block = blocks[chain][number - 1]
-            if found := stored(chain, number, block.sweeps):
-                results[chain].append(found)
-                advance(block.sweeps)
-            else:
-                seed = int(plan.generator(chain, number).integers(2**63))
-                waiting[chain] = _state(results[chain][-1]), seed, block
-        if executor is None:
-            fresh = _advance(target, list(waiting.values()), runner)
-        else:
-            light = replace(target, leaves=without_text(target.leaves))
-            fresh = each_on(
-                executor, advance_on_worker, [(light, each, _core.__version__) for each in waiting.values()]
+    chains = [_Chain(number, target, plan, store) for number in range(plan.chains)]
+    advance, start = runner.advance or (lambda _: None), cache(start)
+    light = replace(target, leaves=without_text(target.leaves))
+    while True:
+        advance(sum(chain.resume() for chain in chains))
+        if not (waiting := [chain for chain in chains if not chain.is_finished]):
+            return Draws.of(
+                target, [chain.draws for chain in chains], list(map(plan.kept, range(plan.chains)))
             )
-            advance(sum(each[2].sweeps for each in waiting.values()))
-        for (chain, (_, _, block)), result in zip(waiting.items(), fresh, strict=True):
-            results[chain].append(keep(chain, number, block.sweeps, result))
-    return Draws.of(target, plan, [each[1:] for each in results])
-
-
-def _histories(target: Target, arrays: Arrays) -> Iterator[tuple[Tree, Codes]]:
-    """The tree and `codes[node, column]` of each draw of a block."""
-    count, names = len(arrays["times"]) + 1, target.leaves.plain.names()
-    nodes, parents, lengths = (arrays[name].reshape(-1, count) for name in ("nodes", "parents", "lengths"))
-    given = None if target.tree is None else chain_nodes(target.tree)
-    for draw, codes in enumerate(np.split(arrays["codes"], count * arrays["widths"].cumsum())[:-1]):
-        codes, times = codes.reshape(count, arrays["widths"][draw]), [None, *lengths[draw, 1:].tolist()]
-        if target.tree is None:
-            labels = [names[node] if node < len(names) else "" for node in nodes[draw].tolist()]
-            yield tree_from_preorder([-1, *parents[draw, 1:].tolist()], labels, times), codes
-        elif target.free_lengths:
-            yield relabeled(target.tree, lengths=times), codes
+        if new := [chain for chain in waiting if not chain.task[0]]:
+            states = (first_state(target, start(), chain is not chains[0], chain.generator) for chain in new)
+            waiting, results = new, [Finished(state, maker()) for state in states]
+        elif executor is None:
+            results = _advance(target, [chain.task for chain in waiting], runner)
         else:
-            yield target.tree, codes if count == target.nodes else codes[np.argsort(nodes[draw])[given]]
-
-
-class Draws(NamedTuple):
-    """The kept samples, chain after chain."""
-
-    trees: list[Tree]
-    #: [node, column]
-    codes: list[Codes]
-    #: The chain of each.
-    chains: Integers
-    traces: dict[str, Floats]
-
-    @classmethod
-    def of(cls, target: Target, plan: Plan, results: list[list[Arrays]]) -> Draws:
-        blocks = [arrays for chain in results for arrays in chain]
-        made = [sum(len(arrays["widths"]) for arrays in chain) for chain in results]
-        wanted = np.concatenate([np.arange(count) < plan.kept(chain) for chain, count in enumerate(made)])
-
-        def column(name: str) -> Floats:
-            values = np.concatenate([arrays[name] for arrays in blocks]).astype(float)
-            return values.reshape(len(wanted), -1)[wanted]
-
-        histories = list(compress((each for arrays in blocks for each in _histories(target, arrays)), wanted))
-        trees, codes = [each[0] for each in histories], [each[1] for each in histories]
-        seen = [(each[leaves_of(tree)] != GAP).any(axis=0).sum() for tree, each in histories]
-        traces = {
-            "log_posterior": (column("log_likelihood") + column("log_prior"))[:, 0],
-            "log_likelihood": column("log_likelihood")[:, 0],
-            "tree_length": column("lengths").sum(axis=1),
-            "alignment_length": np.array(seen, float),
-            "indels": column("indels")[:, 0],
-        }
-        chains = np.repeat(np.arange(plan.chains), [plan.kept(chain) for chain in range(plan.chains)])
-        return cls(trees, codes, chains, traces | target.named(column("parameters")))
+            calls = [(light, chain.task, _core.__version__) for chain in waiting]
+            results = each_on(executor, advance_on_worker, calls)
+            advance(sum(chain.task[2].sweeps for chain in waiting))
+        for chain, result in zip(waiting, results, strict=True):
+            chain.keep(result)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from ..._arrays import Codes, Flags, Floats
@@ -69,11 +71,8 @@ def first_state(target: Target, codes: Codes, scattered: bool, rng: np.random.Ge
     if (tree := target.tree) is None:
         noise = np.triu(rng.normal(0, _SCATTER * scattered, (count, count)), 1)
         tree = joined_tree(list(map(str, range(count))), distances * np.exp(noise + noise.T))
-        order, numbers = list(map(int, tree.leaf_names)), np.zeros(len(tree.parents), np.int64)
-        numbers[np.argsort(~np.isin(np.arange(len(numbers)), leaves_of(tree)), kind="stable")] = [
-            *order,
-            *range(count, len(numbers)),
-        ]
+        order, inner = list(map(int, tree.leaf_names)), itertools.count(count)
+        numbers = np.array([int(name) if name else next(inner) for name in tree.names])
         times = np.array([max(length or 0, _SHORTEST_BRANCH) for length in tree.lengths]) / unit
     else:
         order, numbers = list(range(count)), chain_nodes(tree)
