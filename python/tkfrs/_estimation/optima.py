@@ -118,13 +118,14 @@ def _search(
     return found
 
 
-def _settled(found: Optima, bounds: Bounds) -> tuple[Flags, Flags]:
+def _settled(found: Optima, bounds: Bounds, recipe: Recipe) -> tuple[Flags, Flags]:
     """Whether gradient and curvature confirm each optimum, and which of its coordinates are `interior`."""
     curved = np.abs(found.curvature.diagonal(0, 1, 2)) > FLAT
     interior = bounds.movable(found.point, found.gradient) & curved
     sizes, directions = np.linalg.eigh(restricted(found.curvature, interior))
     along = (directions * (found.gradient * interior)[..., None]).sum(-2)
-    confirmed = (sizes[:, 0] > -FLAT) & ((along**2 / np.maximum(sizes, FLAT)).sum(-1) < 1e-6)
+    most = max(1e-6, _accuracy(recipe, rough=False).shortfall / 2)
+    confirmed = (sizes[:, 0] > -FLAT) & ((along**2 / np.maximum(sizes, FLAT)).sum(-1) < most)
     # Coordinates that can move together along a ridge are no more settled than a flat one.
     return confirmed, interior & ((directions**2 * (sizes < FLAT)[:, None]).sum(-1) < 0.01)
 
@@ -152,7 +153,7 @@ def _try_rivals(objective: Objective, method: str, rows: Integers, found: Optima
     order = np.lexsort((rivals.value, others))
     best = order[np.diff(others[order], append=-1) != 0]
     # A rival that is rough, or stuck on a plateau, must win by more than a trace.
-    exact = _settled(rivals, bounds.take(others))[0] & (not objective.rough)
+    exact = _settled(rivals, bounds.take(others), objective.recipe)[0] & (not objective.rough)
     best = best[(rivals.value - np.where(exact, 1e-6, 1e-2))[best] > found.value[others[best]]]
     put(found, others[best], (each[best] for each in rivals))
 
@@ -173,7 +174,7 @@ def _bounds(objective: Objective, held: Mapping[int, Floats]) -> Bounds:
 
 
 def _judge(objective: Objective, found: Optima, bounds: Bounds) -> None:
-    converged, found.interior[:] = _settled(found, bounds)
+    converged, found.interior[:] = _settled(found, bounds, objective.recipe)
     found.converged[:] &= converged
     found.saturated[:] = is_saturated(objective, found.point, found.log_likelihood, bounds)
 
