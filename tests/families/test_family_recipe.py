@@ -83,8 +83,9 @@ def test_a_family_reveals_its_model_and_its_distances(substitution):
     else:
         ac, ag, at, cg, ct, gt = model.substitution.rates
         assert 2 * (ag + ct) / (ac + at + cg + gt) == pytest.approx(substitution.kappa, rel=0.2)
-    assert model.deletion_rate / model.substitution_rate == pytest.approx(0.05, rel=0.3)
-    assert sum(each.weight / (1 - each.extension) for each in model.classes) == pytest.approx(2, rel=0.3)
+    fragment = sum(each.weight / (1 - each.extension) for each in model.classes)
+    assert fragment == pytest.approx(2, rel=0.3)
+    assert model.deletion_rate / model.substitution_rate / fragment == pytest.approx(0.05 / 2, rel=0.3)
     assert np.mean(found.matrix[pairs] / family.distances[pairs]) == pytest.approx(1, abs=0.1)
     assert np.mean((np.abs(found.matrix - family.distances) < 1.96 * found.standard_errors)[pairs]) > 0.85
 
@@ -142,6 +143,25 @@ def test_an_unrelated_record_is_saturated_and_leaves_the_fit_alone():
     alone, found = (distances(each, "family-1") for each in (sequences, sequences | {"stray": stray}))
     assert set(found.status[8, :8]) == {"saturated"}
     assert found.matrix[:8, :8] == pytest.approx(alone.matrix, rel=0.05)
+
+
+def test_interpolation_finds_what_newtons_method_does():
+    sequences = list(simulated(5, 1000, 0.03).sequences.values())
+    a = sequences[0]
+    recipe = distances(simulated(8, 400).sequences, "family-1").recipe
+    others = [
+        *sequences,
+        a[:500] + "N" + a[501:],
+        a[:400] + a[400:].replace("GATT", "GACT"),
+        a[:600] + a[:400],
+    ]
+    # A copy has no name, and so takes no short cut.
+    quick, slow = (tkfrs.fit_pairs([a] * 8, others, each) for each in (recipe, dataclasses.replace(recipe)))
+    assert np.count_nonzero(quick.evaluations <= 3) >= 4
+    assert quick.status.tolist() == slow.status.tolist()
+    assert quick.estimates["distance"] == pytest.approx(slow.estimates["distance"], rel=2e-3)
+    assert quick.standard_errors["distance"] == pytest.approx(slow.standard_errors["distance"], rel=0.03)
+    assert quick.coverage == pytest.approx(slow.coverage, abs=0.01)
 
 
 def test_gaps_can_be_tied_only_to_a_free_distance():

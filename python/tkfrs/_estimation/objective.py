@@ -21,7 +21,7 @@ from .space import Space
 from .stencil import Settings, stencil_of
 
 #: Which alignments count. rust/core/src/fit/mod.rs explains them.
-Scope: TypeAlias = Literal["kept", "renewed", "checked", "whole"]
+Scope: TypeAlias = Literal["kept", "renewed", "checked", "whole", "corridor"]
 #: Raising the logarithms of all odds by this raises the log-likelihood by as much for each expected match.
 _TILT = 1e-5
 
@@ -135,17 +135,17 @@ class Objective:
         settings: Settings,
         scope: Scope,
         rough: bool,
-        tilted: bool = False,
+        tilt: float = 0.0,
     ) -> Floats:
-        """[setting, row], for `points` [setting, row, coordinate]. `tilted` adds one for counting matches."""
+        """[setting, row], for `points` [setting, row, coordinate]. A `tilt` adds one for counting matches."""
         self.evaluations[rows] += 1
         transitions = self.space.transitions(points[settings.transitions], rows)
         odds, letters = self.space.emissions(points[settings.emissions], rows)
         places, (first, second) = settings.places.tolist(), settings.places.T
-        if tilted:
+        if tilt:
             plain = len(alphabet_of(self.recipe.model).residues)
             odds = np.concatenate([odds, odds[second[:1]]])
-            odds[-1, ..., :plain, :plain] *= np.exp(_TILT)
+            odds[-1, ..., :plain, :plain] *= np.exp(tilt)
             places.append([first[0], len(odds) - 1])
             first, second = np.append(first, first[0]), np.append(second, second[0])
         chains, odds = (
@@ -169,7 +169,7 @@ class Objective:
         """Within each pair's band, or along its one path."""
         stencil = stencil_of(self.space.coordinates, rough)
         points = point + stencil.offsets
-        values = self.log_likelihoods(points, rows, stencil.settings, scope, rough, tilted=not rough)
+        values = self.log_likelihoods(points, rows, stencil.settings, scope, rough, 0.0 if rough else _TILT)
         impossible = ~np.isfinite(values).all(0)
         values[:, impossible], prior = 0, self.log_prior(points, rows)
         matches = np.zeros(len(rows)) if rough else (values[-1] - values[0]) / _TILT

@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Flags, Floats, Integers
 from .._models.evolution import alphabet_of
 from .grids import is_saturated, may_have_rivals, other_starts
+from .interpolation import interpolated
 from .newton import (
     FLAT,
     FOR_FAMILY,
@@ -188,7 +189,18 @@ def find_optima(
     """
     space, rows, bounds = objective.space, np.arange(len(objective.pairs)), _bounds(objective, held)
     first = bounds.clip(space.column("start"))
-    found = _search(objective, method, rows, first if start is None else start, bounds, objective.rough)
+    found, left = Optima.blank(*first.shape), rows
+    if (
+        objective.recipe.name == FAMILY
+        and method == "sum"
+        and objective.pin_identical
+        and not objective.rough
+    ):
+        done, point, reached = interpolated(objective, rows[bounds.lower[:, 0] < bounds.upper[:, 0]])
+        put(found[:7], done, (point, reached.value, *reached))
+        found.converged[done], left = True, np.setdiff1d(rows, done)
+    first = (first if start is None else start)[left]
+    put(found, left, _search(objective, method, left, first, bounds.take(left), objective.rough))
     if start is None and method != "indirect":
         doubtful = np.any(bounds.lower < bounds.upper, -1) & may_have_rivals(
             objective, found.point, found.log_likelihood

@@ -22,7 +22,7 @@ from .trained import Numbers, field_tables, numbers_for, pair_grid
 
 #: Up to this many sequences all pairs are compared. Beyond, a sample of this size from either side of each
 #: join is as accurate.
-_ALL_PAIRS, _SAMPLE = 32, 8
+_ALL_PAIRS, _SAMPLE, _QUICK_SAMPLE = 32, 8, 3
 #: In the confidence, what a pair of near relatives counts beside a random one.
 _NEAR = 0.1
 #: A pair's posterior takes descent for granted. A record that shows none is aligned, but has next to no say,
@@ -133,15 +133,16 @@ def evidence(sequences: Encoded, found: Compared, columns: Integers, runner: Run
     return evidence_of(sequences, columns, direct, relaxed, totals)
 
 
-def consistent_layout(
-    sequences: Encoded, guide: Guide | None, runner: Runner, size: int | None = None
-) -> Layout:
-    """The alignment of the `distinct` sequences of `Members`. Progress counts those."""
+def consistent_layout(sequences: Encoded, guide: Guide | None, runner: Runner, quick: bool = False) -> Layout:
+    """The alignment of the `distinct` sequences of `Members`. Progress counts those.
+
+    A `quick` one has few pairs and no refinement, which is enough where only the sure columns are read.
+    """
     if len(sequences) < 2:
         return Layout(np.arange(len(sequences.codes)), np.ones(len(sequences.codes)))
     quiet = runner.unreported()
-    numbers = numbers_for(sequences, quiet)
-    found = compared(sequences, guide, numbers, runner, size)
+    numbers = {**numbers_for(sequences, quiet), **({"refinements": 0} if quick else {})}
+    found = compared(sequences, guide, numbers, runner, _QUICK_SAMPLE if quick else None)
     columns = joined_columns(sequences, found, numbers, quiet)
     confidence = evidence(sequences, found, columns, quiet).confidence(numbers, sequences.alphabet)
     return Layout(columns, np.where(found.strays[owners(sequences)], _STRAY_CONFIDENCE, 1) * confidence)

@@ -23,9 +23,7 @@ from .members import Members
 from .substitutions import SubstitutionFit, fitted_substitutions
 
 #: The fit reads about so many residues, in a number of sequences from this range.
-_RESIDUES, _FEWEST, _MOST = 24_000, 12, 32
-#: The sample is aligned through this many sequences from either side of each join.
-_WITNESSES = 3
+_RESIDUES, _FEWEST, _MOST = 18_000, 12, 32
 #: A residue is trusted if the mean confidence of so many around it is this high.
 _WINDOW, _TRUSTED = 9, 0.6
 #: The most columns that are read, times the square root of the number of residues in the alphabet.
@@ -40,7 +38,7 @@ def _sample(sequences: Encoded) -> Encoded:
     if not len(distinct):
         return distinct
     known = known_counts(distinct)
-    usual = np.quantile(known, 0.75)
+    usual = np.sort(known)[len(known) * 3 // 4]
     size = int(np.clip(_RESIDUES / max(usual, 1), _FEWEST, _MOST))
     return distinct.take(np.sort(np.argsort(known < usual / 2, kind="stable")[:size]))
 
@@ -89,7 +87,7 @@ def fitted_recipe(sequences: Encoded, threads: int | None) -> Recipe:
     usual = Recipe.named(FAMILY, alphabet.name).model
     assert isinstance(usual, TKF92)
     check_size(sample)
-    layout = consistent_layout(sample, None, runner, _WITNESSES)
+    layout = consistent_layout(sample, None, runner, quick=True)
     codes = _trusted(sample, layout) if len(sample) else np.zeros((1, 0), np.uint8)
     fit = fitted_substitutions(codes, alphabet, sequences.letter_counts[:, : len(alphabet.residues)].sum(0))
     model, typical = (

@@ -93,6 +93,7 @@ impl Likelihoods {
             "kept" => Scope::Kept,
             "renewed" => Scope::Renewed,
             "checked" => Scope::Checked,
+            "corridor" => Scope::Corridor,
             _ => Scope::Whole,
         };
         let size =

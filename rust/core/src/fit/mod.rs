@@ -16,6 +16,7 @@ use crate::control::Result;
 use crate::decode::trace;
 use crate::path::Path;
 use crate::score::Scorer;
+use crate::seeds::Corridor;
 
 /// Which alignments count. Whatever must be found is found under the first setting.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,6 +29,8 @@ pub enum Scope {
     Checked,
     /// All, at settings that may be far from the fit.
     Whole,
+    /// Those in the corridor around the seeds. Unless that can stand in for all, the result is NaN.
+    Corridor,
 }
 
 /// What is kept of one pair from one step of its fit to the next.
@@ -35,6 +38,18 @@ pub enum Scope {
 pub struct Memory {
     pub region: Option<Region>,
     path: Option<Path>,
+}
+
+fn in_corridor(pair: Pair, settings: &Settings, rough: bool) -> Result<Vec<f64>> {
+    if let Some((_, corridor)) = Corridor::new(pair)?
+        && corridor.suffices(pair)?
+    {
+        let values = settings.log_weights(pair, &corridor.band, rough)?;
+        if values[0] >= Corridor::least_log_weight(pair) {
+            return Ok(values);
+        }
+    }
+    Ok(vec![f64::NAN; settings.places.len()])
 }
 
 impl Memory {
@@ -56,6 +71,7 @@ impl Memory {
             (Some(region), Scope::Checked) if settings.places.len() == 1 => {
                 return Ok(vec![region.log_total(pair, tolerance)?]);
             }
+            (_, Scope::Corridor) => return in_corridor(pair, settings, rough),
             (_, Scope::Checked | Scope::Whole) => {
                 let singly = settings.places.len() < 3 || n.min(m) >= pair.control.thresholds.shortest_seeded;
                 return if singly {
