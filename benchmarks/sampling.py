@@ -2,7 +2,7 @@
 
     python benchmarks/sampling.py accuracy [--part train]    about 4 minutes
     python benchmarks/sampling.py methods [--part train]
-    python benchmarks/sampling.py bali-phy [--seconds 200]   6 times those seconds
+    python benchmarks/sampling.py bali-phy [--seconds 200]   on each of three families
     python benchmarks/sampling.py primates
     python benchmarks/sampling.py scaling
 
@@ -117,16 +117,14 @@ def methods(args: argparse.Namespace) -> None:
 
 
 def beside_bali_phy(args: argparse.Namespace) -> None:
+    """tkfrs runs with its defaults, and its time includes the start and the warm-up. BAli-Phy's does not."""
     print("effective samples a second of tree length and of alignment length, their means, and recall")
     for case in cases_of("simulated", args.part)[1::5]:
         theirs, start = bali_phy(case, args.seconds), time.process_time()
-        tkfrs.sample_family(case.sequences, samples=30, chains=1, thin=1, warmup=0, threads=1)
-        count = int(30 * args.share * args.seconds / (time.process_time() - start))
-        start = time.process_time()
-        samples = tkfrs.sample_family(case.sequences, samples=count, chains=1, thin=1, seed=0, threads=1)
+        samples = tkfrs.sample_family(case.sequences, seed=0, threads=1)
         ours = {**samples.parameters, "rows": samples.alignment.rows, "seconds": time.process_time() - start}
-        for name, run in (("tkfrs", ours), ("BAli-Phy", theirs)):
-            traces = [np.array([run[each]]) for each in ("tree_length", "alignment_length")]
+        for name, run, chains in (("tkfrs", ours, 2), ("BAli-Phy", theirs, 1)):
+            traces = [np.reshape(run[each], (chains, -1)) for each in ("tree_length", "alignment_length")]
             rates = " ".join(f"{effective_size(each) / run['seconds']:6.2f}" for each in traces)
             print(
                 f"{case.family:18}{name:9}{traces[0].size:6} samples in {run['seconds']:3.0f} s: {rates}"
@@ -185,7 +183,6 @@ if __name__ == "__main__":
     parser.add_argument("what", choices=parts)
     parser.add_argument("--part", choices=("train", "test"), default="test")
     parser.add_argument("--seconds", type=int, default=200, help="for BAli-Phy on each family")
-    parser.add_argument("--share", type=float, default=1.0, help="of those seconds that tkfrs gets")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     for category in (tkfrs.ConvergenceWarning, tkfrs.InputWarning):

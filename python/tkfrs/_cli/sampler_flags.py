@@ -18,7 +18,7 @@ _HELP = {
     "samples": f"histories to keep, from all chains together (default: {SAMPLES})",
     "chains": f"default: {CHAINS}",
     "thin": f"sweeps for each kept sample (default: {THIN})",
-    "warmup": "sweeps of each chain before its first sample (default: 100 times --thin)",
+    "warmup": "sweeps of each chain before its first sample (default: 50 times --thin)",
     "seed": "fixes the result (default: a new one, which is printed)",
 }
 

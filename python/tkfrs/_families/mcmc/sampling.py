@@ -32,9 +32,9 @@ from .target import Target, sampled_model
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-SAMPLES, CHAINS, THIN = 1000, 2, 4
+SAMPLES, CHAINS, THIN = 1000, 2, 2
 #: By default the warm-up of a chain is as long as this many of its samples.
-_WARMUP = 100
+_WARMUP = 50
 
 
 def _encoded(given: Sequences, model: TKF91 | TKF92 | None, alphabet: str | None) -> Encoded:
@@ -92,10 +92,10 @@ def sample_family(
         How many chains run. Each starts from another tree, so that their agreement is evidence.
     seed : int or numpy.random.Generator, optional
         Fixes the result, whatever the threads, the executor and the interruptions.
-    thin : int, default 4
+    thin : int, default 2
         Sweeps for each kept sample. A sweep updates every part of the state.
     warmup : int, optional
-        Sweeps that each chain makes before its first sample. By default 100 times `thin`.
+        Sweeps that each chain makes before its first sample. By default 50 times `thin`.
     alphabet : {"dna", "protein"}, optional
         By default the model's, or else a guess.
     threads : int, optional

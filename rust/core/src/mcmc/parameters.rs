@@ -12,6 +12,8 @@ use crate::control::Result;
 
 /// The interval from which a slice sampler starts, on a parameter's own scale.
 const SLICE_WIDTH: f64 = 3.0;
+/// With more residues than this for each gap, the substitution rates mix slowest, and get more moves.
+const FEW_GAPS: usize = 200;
 
 /// Places of parameters, and what is added to each.
 type Steps = Vec<(usize, f64)>;
@@ -100,8 +102,13 @@ impl Chain<'_> {
         self.indels = Problem::indels(&self.state.parameters);
 
         let mut log_posterior = None;
-        for (steps, stretch) in self.proposals() {
-            self.propose(&steps, stretch, &tally, &mut log_posterior)?;
+        // These moves leave the gaps as they are, so how many are made may depend on those.
+        let gaps: usize = tally.branches.iter().map(Counts::gaps).sum();
+        let residues: usize = problem.sequences.iter().map(Vec::len).sum();
+        for _ in 0..if gaps * FEW_GAPS < residues { 3 } else { 1 } {
+            for (steps, stretch) in self.proposals() {
+                self.propose(&steps, stretch, &tally, &mut log_posterior)?;
+            }
         }
         Ok(())
     }

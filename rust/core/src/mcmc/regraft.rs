@@ -95,9 +95,9 @@ impl Chain<'_> {
 
     /// The near, far and target branches with their new lengths, and ln of the ratio that the change brings.
     /// The sum of the lengths stays, and so does their prior.
-    fn resized(&mut self, old: [Limb; 3]) -> ([Limb; 3], f64) {
+    fn resized(&mut self, old: &[Limb; 3]) -> ([Limb; 3], f64) {
         if !self.random.chance(SLIDING) {
-            return (old, 0.0);
+            return (*old, 0.0);
         }
         let ([near, far, target], share) = (old.map(|limb| limb.length), self.random.uniform());
         let lengths = [share * target, near + far, (1.0 - share) * target];
@@ -108,18 +108,18 @@ impl Chain<'_> {
         });
         let constant = |limbs: [Limb; 3]| limbs.iter().map(|limb| limb.transitions.constant).product::<f64>();
         let jacobian = if self.problem.flaw == Flaw::Jacobians { 1.0 } else { target / (near + far) };
-        (new, (jacobian * constant(new) / constant(old)).ln())
+        (new, (jacobian * constant(new) / constant(*old)).ln())
     }
 
     /// What the fixed neighbours say about `rows` at the new place. `merged` is the path of the far branch.
     fn profile_after(
         &mut self,
         route: &Route,
-        limbs: [Limb; 3],
+        limbs: &[Limb; 3],
         merged: &[Step],
         rows: &[Column],
     ) -> Partials {
-        let [near, far, beyond] = limbs;
+        let [near, far, beyond] = *limbs;
         let [from_far, from_beyond] = [far, beyond].map(|limb| {
             if limb.length.to_bits() == self.state.branches[limb.branch].length.to_bits() {
                 self.arriving(limb.branch, self.beyond(limb.branch, limb.node))
@@ -143,7 +143,7 @@ impl Chain<'_> {
         let route = self.walk(near.branch, near.node);
         let &(branch, last) = route.last()?;
         let target = Limb::new(self, branch, self.beyond(branch, last), HUB);
-        let (limbs, mut log_ratio) = self.resized([near, far, target]);
+        let (limbs, mut log_ratio) = self.resized(&[near, far, target]);
         let old = &Region::new(self, vec![free, near, far]);
         let new = &Region::new(self, vec![free, Limb { node: last, ..limbs[0] }, limbs[2]]);
 
@@ -154,7 +154,7 @@ impl Chain<'_> {
         let row_of = |&step: &Step| [1 << NEAR | 1 << FAR, 1 << NEAR, 1 << FAR][usize::from(step)];
         let new_rows = &split.iter().map(row_of).collect::<Vec<Column>>();
         let (old_profile, subtree) = (self.profile(old, old_rows, HUB), self.arriving(free.branch, hub));
-        let new_profile = self.profile_after(&route, limbs, &merged, new_rows);
+        let new_profile = self.profile_after(&route, &limbs, &merged, new_rows);
 
         // An anchor must be a column that reaches both places, so that the move back could draw it too.
         let links = self.linked(&route, old_rows, new_rows);
