@@ -36,6 +36,8 @@ from ._runtime import backend
 from ._scoring.scores import log_likelihood, score_matrix, score_pairs
 from ._scoring.search import Hit, Hits, search
 from ._screening.checks import orient
+from ._search.finding import find_homologs
+from ._search.results import Homolog, Homologs
 from ._sequences.record import Record
 from ._simulation.chain import Chain, ancestral_chain
 from ._simulation.simulate import simulate, simulate_pair
@@ -71,6 +73,8 @@ __all__ = [
     "History",
     "Hit",
     "Hits",
+    "Homolog",
+    "Homologs",
     "Homology",
     "InputError",
     "InputWarning",
@@ -92,6 +96,7 @@ __all__ = [
     "best_alignments",
     "count_best_alignments",
     "distances",
+    "find_homologs",
     "fit",
     "fit_pairs",
     "fit_tree",

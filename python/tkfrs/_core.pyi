@@ -23,6 +23,7 @@ __all__ = [
     "OverLimit",
     "PairModel",
     "Region",
+    "Searcher",
     "__version__",
     "advance_chains",
     "align",
@@ -123,6 +124,30 @@ class Library:
         run: _Run,
     ) -> Integers: ...
     def support(self, columns: NDArray[np.uint32], weights: Floats, run: _Run) -> Floats: ...
+
+# Search
+
+@final
+class Searcher:
+    def __new__(
+        cls,
+        chain: list[float],
+        emissions: tuple[list[float], list[float]],
+        context: tuple[list[list[float]], list[list[float]]],
+        bias: tuple[list[tuple[int, float]], float, float],
+        flanks: tuple[list[float], float],
+        filter: tuple[list[int], int, int],
+        repeats: tuple[list[int], list[int]],
+        aligning: list[tuple[float, list[float], list[float]]],
+    ) -> Self: ...
+    def masked(self, sequences: _Packed, run: _Run) -> Codes: ...
+    def filter_scores(self, queries: _Packed, targets: _Packed, run: _Run) -> Codes: ...
+    def log_odds(
+        self, queries: _Packed, targets: _Packed, places: tuple[Integers, Integers], run: _Run
+    ) -> Floats: ...
+    def hits(
+        self, masked: tuple[_Packed, _Packed], plain: tuple[_Packed, _Packed], run: _Run
+    ) -> list[tuple[list[int], bytes, int, Floats]]: ...
 
 # Trees
 

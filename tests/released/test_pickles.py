@@ -31,6 +31,7 @@ def sampled():
 NEW_EXAMPLES = {
     "warnings": lambda: [tkfrs.InputWarning("doubtful input"), tkfrs.ConvergenceWarning("too short")],
     "FamilySamples": sampled,
+    "Homologs": lambda: [hits := tkfrs.find_homologs(*[ROOT / "examples" / "trna_asp.fasta"] * 2), hits[1]],
     "Family": lambda: [tkfrs.align_family(tkfrs.read_sequences(ROOT / "examples" / "dna_family.fasta"))],
 }
 ALL_EXAMPLES = EXAMPLES | NEW_EXAMPLES

@@ -10,6 +10,7 @@ mod fit;
 mod mcmc;
 mod run;
 mod score;
+mod search;
 mod text;
 mod tree;
 
@@ -33,6 +34,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(run::backends, module)?)?;
     module.add_function(wrap_pyfunction!(run::cores, module)?)?;
     module.add_class::<score::Kernel>()?;
+    module.add_class::<search::Searcher>()?;
     module.add_function(wrap_pyfunction!(align::align, module)?)?;
     module.add_class::<align::PairModel>()?;
     module.add_class::<fit::Likelihoods>()?;

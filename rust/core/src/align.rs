@@ -41,7 +41,7 @@ const MISSED: f64 = 1e-3;
 
 /// The posterior in `band`, if that has at least the weight `least`. A residue's probability of having no
 /// partner is what its matches leave.
-fn within(pair: Pair, band: &Band, cutoff: f64, least: f64) -> Result<Option<Posterior>> {
+pub(crate) fn within(pair: Pair, band: &Band, cutoff: f64, least: f64) -> Result<Option<Posterior>> {
     let Some(found) = Matches::new(pair, band, cutoff)?.filter(|found| found.log_total >= least) else {
         return Ok(None);
     };

@@ -24,6 +24,7 @@ mod pair;
 pub mod path;
 pub mod reference;
 pub mod score;
+pub mod search;
 mod seeds;
 mod tables;
 #[cfg(test)]

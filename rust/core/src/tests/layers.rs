@@ -2,7 +2,7 @@ use std::fs;
 use std::path::Path;
 
 /// Each module may use only those before it.
-const LAYERS: [&str; 17] = [
+const LAYERS: [&str; 18] = [
     "vector",
     "wide",
     "control",
@@ -20,6 +20,7 @@ const LAYERS: [&str; 17] = [
     "align",
     "family",
     "mcmc",
+    "search",
 ];
 
 /// The modules that `source` names and that come after `module`. Those that are not listed come last.

@@ -27,12 +27,12 @@ pub enum Backend {
 }
 
 #[cfg(target_arch = "x86_64")]
-fn baseline() -> impl Simd {
+pub(super) fn baseline() -> impl Simd {
     Level::baseline().as_sse2().expect("SSE2 is part of x86-64")
 }
 
 #[cfg(not(target_arch = "x86_64"))]
-fn baseline() -> impl Simd {
+pub(super) fn baseline() -> impl Simd {
     fearless_simd::Fallback::new()
 }
 

@@ -4,12 +4,14 @@
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod backend;
+mod bytes;
 mod portable;
 mod strided;
 
 use std::ops::{Add, Mul, Sub};
 
 pub use backend::{Backend, Task, four_lanes};
+pub use bytes::{BYTE_LANES, ByteTask, Bytes, Simd};
 pub use strided::{Strided, prefetch};
 
 /// The most lanes that any backend has.
