@@ -1,4 +1,4 @@
-"""Families: python benchmarks/msa.py [accuracy] [distances] [speed] [large]
+"""Families: python benchmarks/msa.py [accuracy] [distances] [speed] [pair_cost] [large]
 
 It needs the public data, pyfamsa and parasail, and Debian's muscle, mafft and indelible. Figures are for the
 test families, which took no part in any choice; --train gives those of the others. Peers' alignments are
@@ -137,6 +137,9 @@ def speed(*_: str) -> None:
     }.items():
         ours, theirs = min(_cost(sequences, None)[0] for _ in range(3)), _cost(sequences, "MUSCLE 5")[0]
         print(f"{title:28} tkfrs {ours:.2f} s, MUSCLE 5 {theirs:.2f} s: {theirs / ours:.1f}x", flush=True)
+
+
+def pair_cost(*_: str) -> None:
     for count in (30, 100):
         genes = load("homologs/16S_rRNA_1000.fasta", count)
         pairs = list(itertools.combinations(genes, 2))
@@ -156,7 +159,7 @@ def large(*_: str) -> None:
 
 
 def main() -> None:
-    sections = {each.__name__: each for each in (accuracy, distances, speed, large)}
+    sections = {each.__name__: each for each in (accuracy, distances, speed, pair_cost, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help="default: all")
     parser.add_argument("--train", action="store_true")

@@ -1,7 +1,8 @@
 """Train the numbers of alignment by consistency: python training/families.py ALPHABET REGIME STAGE...
 
 Each stage starts from python/tkfrs/_families/consistency.json and rewrites its own part of it, on the
-training families alone. Run "confidence" last. It needs the benchmarks' data, and INDELible.
+training families alone. Run "confidence" last. The pair models and the weights of
+folding were chosen from a few trials each, by `Example.recall`. It needs the benchmarks' data, and INDELible.
 """
 
 import argparse
@@ -23,6 +24,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))
 from accuracy_cases import alignments, families
 from family_cases import Case, marks, reference_cases, simulated
 from tkfrs._families import consistency
+from tkfrs._families.folding import STATES, pairing_states
 from tkfrs._families.layout import Layout, alignment_of, owners
 from tkfrs._families.members import Members
 from tkfrs._families.trained import NUMBERS, Numbers, regime_fits
@@ -130,6 +132,19 @@ def softness(alphabet: str, numbers: Numbers) -> list[float]:
     return np.log(near / near.sum() * anywhere.sum() / anywhere).round(2).tolist()
 
 
+def pairing(alphabet: str, numbers: Numbers) -> list[list[float]]:
+    """How often two bases of one column are in each two states of pairing."""
+    examples, joint = examples_of(alphabet, numbers, (12,)), np.zeros((len(STATES),) * 2)
+    for each in examples:
+        states, present = pairing_states(each.sequences), each._reference[0]
+        table = np.full(present.shape, -1)
+        table[present] = each.members.spread(Layout(states, states)).columns
+        counts = (table[..., None] == np.arange(len(STATES))).sum(0)
+        pairs = counts.T @ counts - np.diag(counts.sum(0))
+        joint += pairs / pairs.sum()
+    return (joint / joint.sum()).round(4).tolist()
+
+
 def field(alphabet: str, numbers: Numbers) -> dict:
     examples = examples_of(alphabet, numbers, (7, 12))
     for each in examples:
@@ -182,7 +197,7 @@ def write(everything: dict) -> None:
 
 
 def main() -> None:
-    stages = {stage.__name__: stage for stage in (softness, field, confidence)}
+    stages = {stage.__name__: stage for stage in (softness, pairing, field, confidence)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("alphabet", choices=("protein", "dna"))
     parser.add_argument("regime", choices=("structural", "neutral"))

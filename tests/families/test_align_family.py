@@ -12,6 +12,7 @@ from support import ROOT, data
 from tkfrs import InputError, InputWarning, LimitError, Record, align_family
 from tkfrs._families import consistency
 from tkfrs._families.decoding import decoded
+from tkfrs._families.folding import pairing
 from tkfrs._families.guide import clustered
 from tkfrs._families.members import Members
 from tkfrs._families.trained import numbers_for
@@ -147,6 +148,17 @@ def test_the_guide_tree_is_average_linkage():
         groups.append(groups[left] | groups[right])
     guide, _ = clustered(squareform(apart))
     assert sorted(sorted(guide.order[a:c]) for a, _, c in guide.joins) == sorted(map(sorted, groups[30:]))
+
+
+def test_a_hairpin_pairs_and_its_loop_does_not():
+    bases = encoded(["GGGCGCAAAAGCGCCCAA"]).codes
+    # The second row is cut short, and so has lost its stem.
+    opens, closes = pairing(np.array([bases, np.where(np.arange(18) < 10, bases, 4)]))
+    assert opens[0] == pytest.approx([1] * 6 + [0] * 12, abs=0.03)
+    assert closes[0] == pytest.approx([0] * 10 + [1] * 6 + [0] * 2, abs=0.03)
+    assert opens[1].max() < 0.05
+    opens, closes = pairing(np.random.default_rng(0).integers(4, size=(3, 90), dtype=np.uint8))
+    assert 0.9 < (opens + closes).max() <= 1
 
 
 def test_samples_are_decoded_to_their_majority_with_its_frequencies():

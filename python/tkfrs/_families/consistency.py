@@ -12,9 +12,11 @@ from .._errors import LimitError
 from .._limits import MEMORY
 from .._runtime import Runner
 from .._screening.checks import misfits
+from .._sequences.alphabet import DNA, PROTEIN
 from .._sequences.encoding import Encoded
 from .confidence import Evidence, evidence_of
 from .decoding import Support, square
+from .folding import can_fold, folded_codes
 from .guide import Guide, clustered
 from .layout import Layout, owners
 from .pairs import all_pairs, kmer_distances, near_pairs, random_pairs, sampled_pairs
@@ -25,9 +27,10 @@ from .trained import Numbers, field_tables, numbers_for, pair_grid
 _ALL_PAIRS, _SAMPLE, _QUICK_SAMPLE = 32, 8, 3
 #: In the confidence, what a pair of near relatives counts beside a random one.
 _NEAR = 0.1
-#: A pair's posterior takes descent for granted. A record that shows none is aligned, but has next to no say,
-#: and keeps only this share of its confidence.
-_STRAY_WEIGHT, _STRAY_CONFIDENCE = 1e-3, 0.2
+#: A pair's posterior takes descent for granted. A record that shows none is aligned, but has next to no say.
+_STRAY_WEIGHT = 1e-3
+#: It keeps from all to a fifth of its confidence between these lengths, as a short homolog often shows none.
+_STRAY_LENGTHS = {DNA: (60, 150), PROTEIN: (60, 130)}
 #: A match is kept from this probability up, and is a witness from the next.
 _CUTOFF, _WITNESS = 0.004, 0.02
 #: The alignment is refined across at most so many branches.
@@ -67,8 +70,13 @@ def check_size(sequences: Encoded) -> None:
     MEMORY.check(needed, _work(sequences), _WAY_OUT)
 
 
+def _folds(sequences: Encoded, numbers: Numbers) -> bool:
+    return bool(numbers.get("folding")) and can_fold(sequences)
+
+
 def _library(sequences: Encoded, pairs: Integers, numbers: Numbers, runner: Runner) -> _core.Library:
-    grid = pair_grid(sequences, numbers)
+    grid = pair_grid(sequences, numbers, folded := _folds(sequences, numbers))
+    packed = folded_codes(sequences) if folded else sequences.codes, sequences.bounds
     advance, done = runner.advance, 0
 
     def pairs_done(count: int) -> None:
@@ -79,7 +87,7 @@ def _library(sequences: Encoded, pairs: Integers, numbers: Numbers, runner: Runn
             advance(after - before)
 
     return Runner(runner.threads, pairs_done)(
-        lambda run: _core.Library(sequences.packed, pairs.tolist(), grid, _CUTOFF, run), _work(sequences)
+        lambda run: _core.Library(packed, pairs.tolist(), grid, _CUTOFF, run), _work(sequences)
     )
 
 
@@ -121,7 +129,7 @@ def joined_columns(sequences: Encoded, found: Compared, numbers: Numbers, runner
     sizes = [min(stop - start, count - stop + start) for start, stop, _ in branches]
     chosen = np.sort(np.argsort(sizes, kind="stable")[-_REFINED:]).tolist()
     joins = guide.joins + [branches[place] for place in chosen] * numbers["refinements"]
-    weights, field = np.sqrt(found.weights), field_tables(sequences, numbers)
+    weights, field = np.sqrt(found.weights), field_tables(sequences, numbers, _folds(sequences, numbers))
     return runner(
         lambda run: found.relaxed.aligned(guide.order, joins, weights, field, run), _work(sequences), 0
     )
@@ -141,8 +149,9 @@ def consistent_layout(sequences: Encoded, guide: Guide | None, runner: Runner, q
     if len(sequences) < 2:
         return Layout(np.arange(len(sequences.codes)), np.ones(len(sequences.codes)))
     quiet = runner.unreported()
-    numbers = {**numbers_for(sequences, quiet), **({"refinements": 0} if quick else {})}
+    numbers = {**numbers_for(sequences, quiet), **({"refinements": 0, "folding": None} if quick else {})}
     found = compared(sequences, guide, numbers, runner, _QUICK_SAMPLE if quick else None)
     columns = joined_columns(sequences, found, numbers, quiet)
     confidence = evidence(sequences, found, columns, quiet).confidence(numbers, sequences.alphabet)
-    return Layout(columns, np.where(found.strays[owners(sequences)], _STRAY_CONFIDENCE, 1) * confidence)
+    kept = np.interp(found.strays * sequences.lengths, _STRAY_LENGTHS[sequences.alphabet], (1, 0.2))
+    return Layout(columns, kept[owners(sequences)] * confidence)

@@ -29,6 +29,7 @@ from .._runtime import Runner
 from .._sequences.alphabet import DNA, Alphabet
 from .._sequences.encoding import Encoded
 from .._sequences.pairs import Pairs
+from .folding import UNPAIRED, folded_odds
 
 NUMBERS = Path(__file__).with_name("consistency.json")
 Numbers: TypeAlias = Mapping[str, Any]
@@ -68,6 +69,10 @@ def _parts(alphabet: Alphabet, structural: bool) -> tuple[Substitution, TrainedP
     return parts["model"].substitution if structural or alphabet is DNA else LG(), parts["prior"]
 
 
+def _letters(sequences: Encoded) -> int:
+    return max(int(sequences.codes.max()) + 1, len(sequences.alphabet.residues))
+
+
 def _spectrum(sequences: Encoded, numbers: Numbers) -> Spectrum:
     """Over the letters that occur. Nucleotides have the family's own composition."""
     alphabet = sequences.alphabet
@@ -75,12 +80,12 @@ def _spectrum(sequences: Encoded, numbers: Numbers) -> Spectrum:
     if alphabet is DNA:
         counts = np.bincount(sequences.codes, minlength=4)[:4] + 5
         substitution = GTR(exchangeabilities(substitution).tolist(), (counts / counts.sum()).tolist())
-    return spectrum_of(substitution, alphabet.members[: int(sequences.codes.max()) + 1])
+    return spectrum_of(substitution, alphabet.members[: _letters(sequences)])
 
 
 def _softness(sequences: Encoded, numbers: Numbers) -> Floats:
     """For each letter, the logarithm of how much more often it is beside a gap."""
-    members = sequences.alphabet.members[: int(sequences.codes.max()) + 1]
+    members = sequences.alphabet.members[: _letters(sequences)]
     softness: Floats = members @ np.array(numbers["softness"]) / members.sum(1)
     return softness
 
@@ -104,7 +109,7 @@ def regime_fits(sequences: Encoded, runner: Runner) -> dict[tuple[str, float], f
     rows = np.arange(count)
     fits: dict[tuple[str, float], float] = {}
     pairs = Pairs(sequences, sequences, rows, (rows + 1) % len(sequences))
-    core = _core.Likelihoods(pairs.sides(), int(sequences.codes.max()) + 1, False, None)
+    core = _core.Likelihoods(pairs.sides(), _letters(sequences), False, None)
     for name, numbers in regimes(sequences.alphabet).items():
         chains, odds, _ = _tables(sequences, numbers, numbers["tried"])
         chains, odds = chains.reshape(-1, 1, chains[0, 0].size), odds.reshape(_POINTS, 1, -1)
@@ -126,18 +131,29 @@ def numbers_for(sequences: Encoded, runner: Runner) -> Numbers:
     return {"gaps": gaps, **known[name]}
 
 
-def pair_grid(sequences: Encoded, numbers: Numbers) -> list[tuple[Floats, Floats, float]]:
-    """The pair model at a range of distances: its transitions, its odds, and a log-prior."""
+def pair_grid(sequences: Encoded, numbers: Numbers, folded: bool) -> list[tuple[Floats, Floats, float]]:
+    """The pair model at a range of distances: its transitions, its odds, and a log-prior.
+
+    If the sequences are `folded`, its letters are those of `folded_codes`.
+    """
     chains, odds, log_priors = _tables(sequences, numbers, [numbers["gaps"]])
     # Residues that are seldom beside a gap are seldom in one.
     firm = np.exp(-numbers["firmness"] * _softness(sequences, numbers))
-    tables = zip(chains[0], odds * firm * firm[:, None], log_priors.tolist(), strict=True)
+    odds = odds * firm * firm[:, None]
+    if folded:
+        odds = folded_odds(odds, numbers["pairing"], numbers["folding"]["pairs"])
+    tables = zip(chains[0], odds, log_priors.tolist(), strict=True)
     return [(chain.ravel(), each.ravel(), log_prior) for chain, each, log_prior in tables]
 
 
-def field_tables(sequences: Encoded, numbers: Numbers) -> tuple[Floats, Floats, list[float]] | None:
+def field_tables(
+    sequences: Encoded, numbers: Numbers, folded: bool
+) -> tuple[Floats, Floats, list[float]] | None:
     if not (field := numbers["field"]):
         return None
     values = [float(np.exp(field[name]) if name in _LOGARITHMS else field[name]) for name in FIELD]
     odds = _spectrum(sequences, numbers).odds(np.exp(field["distance"]), 4.0)
+    if folded:
+        odds = folded_odds(odds, numbers["pairing"], numbers["folding"]["field"])
+        return odds.ravel(), numbers["folding"]["softness"] * UNPAIRED, values
     return odds.ravel(), field["softness"] * _softness(sequences, numbers), values
