@@ -115,7 +115,8 @@ def _cost(sequences: Sequence[str], peer: str | None, most: float = 0) -> tuple[
         )
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode and not (most and usage.ru_utime + usage.ru_stime >= most):
+    # The kernel counts towards the limit in ticks, and so may stop a process a little early.
+    if process.returncode and not (most and usage.ru_utime + usage.ru_stime >= 0.95 * most):
         sys.exit(f"{peer or 'tkfrs'} failed")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6
 
@@ -154,8 +155,8 @@ def large(*_: str) -> None:
     genes = load("homologs/16S_rRNA_1000.fasta")
     few, (seconds, memory) = _cost(genes[:100], None)[0], _cost(genes, None)
     print(f"100 16S genes {few:.1f} s; 1,000 {seconds:.1f} s ({seconds / few:.1f}x) in {memory:.2f} GB")
-    theirs = _cost(genes, "MUSCLE 5 Super5", most=1.5 * seconds)[0]
-    print(f"muscle -super5: {'stopped after ' * (theirs >= 1.5 * seconds)}{theirs:.0f} s")
+    theirs = _cost(genes, "MUSCLE 5 Super5", most=1.1 * seconds)[0]
+    print(f"muscle -super5: {'stopped after ' * (theirs >= 1.04 * seconds)}{theirs:.0f} s")
 
 
 def main() -> None:

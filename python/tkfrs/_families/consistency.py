@@ -38,7 +38,7 @@ _REFINED = 64
 #: What the core can index.
 _LONGEST = 2**22
 #: For each residue of a pair, and for each of the family.
-_PAIR_BYTES, _RESIDUE_BYTES = 50, 300
+_PAIR_BYTES, _RESIDUE_BYTES = 30, 250
 _WAY_OUT = "Align a part of the family"
 
 
