@@ -36,7 +36,8 @@ OUTPUTS = (
 
 
 def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, str]:
-    return {name: path for name in names if (path := getattr(args, name, None)) is not None}
+    # One command's file may be another's switch, as --ancestors is.
+    return {name: path for name in names if isinstance(path := getattr(args, name, None), str)}
 
 
 def _identity(path: str, standard: int) -> Hashable:
