@@ -19,13 +19,13 @@ PEERS = {"protein": ("ssearch36", "phmmer", "blastp", "MMseqs2"), "dna": ("blast
 PARTS = ("protein", "rna", "random", "scaling")
 #: Query length, target length, queries and targets.
 RANDOM_SEARCHES = (
-    (30, 30, 3000, 1000),
-    (30, 3000, 1500, 100),
-    (100, 100, 2000, 500),
-    (300, 300, 1500, 200),
+    (30, 30, 2000, 1000),
+    (30, 3000, 1000, 100),
+    (100, 100, 2000, 300),
+    (300, 300, 1000, 100),
     (3000, 30, 500, 300),
-    (1000, 1000, 400, 100),
-    (3000, 3000, 150, 40),
+    (1000, 1000, 300, 50),
+    (3000, 3000, 100, 30),
 )
 LEVELS = (1, 0.1, 0.01)
 
@@ -115,7 +115,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--part", choices=("train", "test"), default="test", help="of the folds and families")
-    parser.add_argument("--queries", type=int, default=600, help="of proteins; a quarter as many of RNAs")
+    parser.add_argument("--queries", type=int, default=500, help="of proteins; a quarter as many of RNAs")
     parser.add_argument("--plot", type=Path, help="draw hits against errors here")
     args = parser.parse_args()
     print(machine())
@@ -131,7 +131,7 @@ def main() -> None:
         random_searches(protein)
         random_searches(rna)
     if "scaling" in args.only:
-        scaling(domains(args.part, 50))
+        scaling(domains(args.part, 20))
 
 
 if __name__ == "__main__":

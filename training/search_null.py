@@ -7,8 +7,7 @@ from search_cases import random_text
 from tkfrs._search.model import Numbers
 from tkfrs._sequences.alphabet import PROTEIN
 
-QUERY_LENGTHS = (4, 12, 25, 50, 100, 200, 400, 1000)
-TARGET_LENGTHS = (*QUERY_LENGTHS, 3000)
+QUERY_LENGTHS = TARGET_LENGTHS = (4, 12, 25, 50, 100, 200, 400, 1000, 3000)
 #: The share of random pairs that score above each quantile.
 TAILS = np.array([0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7])
 #: The share of random pairs that pass the filter.

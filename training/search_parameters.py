@@ -61,7 +61,7 @@ FIXED = {
         "neighbourhoods": [[600, 20], [48, 10], [24, 12]],
         "tolerated_bias": 4.5,
         "least_bias_length": 80,
-        "repeat_threshold": [8, 0.7],
+        "repeat_threshold": [11, 0.7],
         "filter": [1.2, 0, 4.25, 0.375],
         "aligning_distances": [0.15, 0.5, 1, 1.6],
     },
