@@ -47,14 +47,15 @@ def sample(
 def quantiles_of(fair: np.ndarray, all_pairs: np.ndarray) -> np.ndarray:
     """Past the sample's reach, the tail is exponential: as steep as it was last seen, and at least e⁻ˣ."""
     scores, last = np.sort(all_pairs)[::-1], ENOUGH / len(all_pairs)
-    top = scores[: 6 * ENOUGH]
-    scale = min(1, top.mean() - top[-1]) if len(top) < 0.02 * len(scores) else 1
-    tail = np.where(
-        last <= TAILS,
-        scores[(TAILS * len(scores)).astype(int)],
-        scores[ENOUGH] + scale * np.log(last / TAILS),
-    )
-    found = np.where(TAILS > 0.02, np.quantile(fair[np.isfinite(fair)], 1 - TAILS), tail)
+    top, body = scores[: 6 * ENOUGH], np.quantile(fair[np.isfinite(fair)], 1 - TAILS)
+    if len(top) < 0.02 * len(scores):
+        beyond = scores[ENOUGH] + min(1, top.mean() - top[-1]) * np.log(last / TAILS)
+    else:
+        # Too few for a slope. Such pairs are long, and chance falls as their odds rise above the median's.
+        median = np.exp(body[0])
+        beyond = np.log(median + (np.exp(scores[ENOUGH]) - median) * last / TAILS)
+    tail = np.where(last <= TAILS, scores[(TAILS * len(scores)).astype(int)], beyond)
+    found = np.where(TAILS > 0.02, body, tail)
     return np.maximum.accumulate(found) + 0.02 * np.arange(len(TAILS))
 
 
