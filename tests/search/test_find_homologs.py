@@ -229,11 +229,21 @@ def test_random_sequences_get_as_many_hits_as_their_evalues_say(draw, n, m):
     [(proteins, "Q" * 30), (proteins, "GS" * 15), (proteins, "HHHHHHSSGLVPRGSH"), (dna, "A" * 30)],
 )
 def test_a_shared_repeat_is_not_significant(draw, shared):
-    queries, targets = ([text + shared for text in draw(20, 80, seed)] + [shared] for seed in (1, 2))
-    assert not len(find_homologs(queries, targets, exhaustive=True, evalue=1e-4))
+    def significant(tail, evalue):
+        queries, targets = ([text + tail for text in draw(20, 80, seed)] + [tail] for seed in (1, 2))
+        hits = find_homologs(queries, targets, exhaustive=True, evalue=evalue)
+        return {(hit.query_index, hit.target_index) for hit in hits}
+
+    # A pair that is alike by chance is so without the repeat too.
+    assert significant(shared, 0.002) <= significant("", 0.01)
+    assert not significant(shared, 1e-4)
 
 
-def test_shared_composition_is_not_significant():
+BIASED_ISLANDS = pytest.mark.xfail(strict=True, reason="E-values of long biased stretches are too low")
+
+
+@pytest.mark.parametrize("evalue", [1e-4, pytest.param(0.002, marks=BIASED_ISLANDS)])
+def test_shared_composition_is_not_significant(evalue):
     hydrophobic = [6 if letter in "AFILV" else 1 for letter in PROTEIN.residues]
     queries, targets = (
         [
@@ -242,7 +252,7 @@ def test_shared_composition_is_not_significant():
         ]
         for k in (1, 2)
     )
-    assert not len(find_homologs(queries, targets, exhaustive=True, evalue=1e-4))
+    assert not len(find_homologs(queries, targets, exhaustive=True, evalue=evalue))
 
 
 @pytest.mark.parametrize("exhaustive", [False, True])
