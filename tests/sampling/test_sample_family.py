@@ -177,7 +177,9 @@ def test_a_run_directory_resumes_and_extends_to_the_same_samples(tmp_path):
 
 
 def test_ctrl_c_ends_a_run_and_keeps_its_directory(tmp_path):
-    code = """import sys, tkfrs
+    # A shell's background jobs inherit an ignored SIGINT.
+    code = """import signal, sys, tkfrs
+signal.signal(signal.SIGINT, signal.default_int_handler)
 tkfrs.sample_family(tkfrs.read_sequences(sys.argv[1]), thin=10**5, run_directory=sys.argv[2])"""
     command = [sys.executable, "-c", code, ROOT / "examples" / "dna_family.fasta", tmp_path]
     if sys.platform == "win32":
@@ -187,7 +189,10 @@ tkfrs.sample_family(tkfrs.read_sequences(sys.argv[1]), thin=10**5, run_directory
             time.sleep(0.02)
         time.sleep(0.1)
         process.send_signal(signal.SIGINT)
-        assert "KeyboardInterrupt" in process.communicate(timeout=20)[1]
+        try:
+            assert "KeyboardInterrupt" in process.communicate(timeout=20)[1]
+        finally:
+            process.kill()
     assert (tmp_path / "blocks" / "000001.npz").exists()
 
 
