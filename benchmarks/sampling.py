@@ -35,6 +35,9 @@ from tkfrs._families.mcmc.consensus import inner_splits
 from tkfrs._families.mcmc.diagnostics import effective_size
 from tkfrs._families.mcmc.evolutionary import SHORT_RUN
 
+#: The first keeps every sweep of one chain, as BAli-Phy does.
+RUNS = {"one chain": {"chains": 1, "thin": 1}, "defaults": {}}
+
 
 def command(case: Case, *words: object) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
@@ -116,21 +119,30 @@ def methods(args: argparse.Namespace) -> None:
         )
 
 
+def _mixing(case: Case, name: str, run: dict, chains: int) -> None:
+    traces = [np.reshape(run[each], (chains, -1)) for each in ("tree_length", "alignment_length")]
+    rates = " ".join(f"{effective_size(each) / run['seconds']:6.2f}" for each in traces)
+    print(
+        f"{case.family:18}{name:10}{traces[0].size:5} samples in {run['seconds']:3.0f} s: {rates}"
+        f"{traces[0].mean():7.2f}{traces[1].mean():7.1f}{marks(case, run['rows']).recall:7.3f}",
+        flush=True,
+    )
+
+
 def beside_bali_phy(args: argparse.Namespace) -> None:
-    """tkfrs runs with its defaults, and its time includes the start and the warm-up. BAli-Phy's does not."""
+    """The time of tkfrs includes its start and its warm-up. BAli-Phy's does not."""
     print("effective samples a second of tree length and of alignment length, their means, and recall")
     for case in cases_of("simulated", args.part)[1::5]:
-        theirs, start = bali_phy(case, args.seconds), time.process_time()
-        samples = tkfrs.sample_family(case.sequences, seed=0, threads=1)
-        ours = {**samples.parameters, "rows": samples.alignment.rows, "seconds": time.process_time() - start}
-        for name, run, chains in (("tkfrs", ours, 2), ("BAli-Phy", theirs, 1)):
-            traces = [np.reshape(run[each], (chains, -1)) for each in ("tree_length", "alignment_length")]
-            rates = " ".join(f"{effective_size(each) / run['seconds']:6.2f}" for each in traces)
-            print(
-                f"{case.family:18}{name:9}{traces[0].size:6} samples in {run['seconds']:3.0f} s: {rates}"
-                f"{traces[0].mean():7.2f}{traces[1].mean():7.1f}{marks(case, run['rows']).recall:7.3f}",
-                flush=True,
-            )
+        _mixing(case, "BAli-Phy", bali_phy(case, args.seconds), 1)
+        for name, options in RUNS.items():
+            start = time.process_time()
+            samples = tkfrs.sample_family(case.sequences, seed=0, threads=1, **options)
+            run = {
+                **samples.parameters,
+                "rows": samples.alignment.rows,
+                "seconds": time.process_time() - start,
+            }
+            _mixing(case, name, run, samples.chain.max() + 1)
 
 
 def primates(args: argparse.Namespace) -> None:

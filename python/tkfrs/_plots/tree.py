@@ -38,7 +38,12 @@ def plot_tree(tree: Tree, ax: Axes, title: str, unit: str, *, supports: bool = F
         if node and children:
             place, size = (depths[node], heights[node]), min(7, 240 / count)
             ax.annotate(
-                tree.names[node][:4], place, (-2, 2), textcoords="offset points", ha="right", size=size
+                f"{float(tree.names[node]):.2f}",
+                place,
+                (-2, 2),
+                textcoords="offset points",
+                ha="right",
+                size=size,
             )
     ax.set(
         xlim=(-0.02 * deepest, 1.02 * deepest), ylim=(count - 0.4, -0.6), yticks=[], xlabel=unit, title=title

@@ -10,8 +10,10 @@ use super::problem::{
 use super::substitution::Substitution;
 use crate::control::Result;
 
-/// The interval from which a slice sampler starts, on a parameter's own scale.
-const SLICE_WIDTH: f64 = 3.0;
+/// The intervals from which the slice samplers start. That of a parameter spans its prior, which may be all
+/// that is known of it.
+const PARAMETER_SLICE: f64 = 10.0;
+const LENGTH_SLICE: f64 = 3.0;
 /// With more residues than this for each gap, the substitution rates mix slowest, and get more moves.
 const FEW_GAPS: usize = 200;
 
@@ -92,7 +94,7 @@ impl Chain<'_> {
         {
             if problem.is_free(place) {
                 let (mut trial, mut random) = (self.state.parameters.clone(), self.random.clone());
-                let value = random.slice(trial[place], SLICE_WIDTH, |value| {
+                let value = random.slice(trial[place], PARAMETER_SLICE, |value| {
                     trial[place] = value;
                     self.log_prior(&trial, &tally)
                 });
@@ -220,7 +222,7 @@ impl Chain<'_> {
         let terms = products(&transformed(basis, &upper), &transformed(basis, &lower));
         let counts = self.counts(branch);
         let log_length =
-            self.random.slice(self.state.branches[branch].length.ln(), SLICE_WIDTH, |logarithm| {
+            self.random.slice(self.state.branches[branch].length.ln(), LENGTH_SLICE, |logarithm| {
                 let length = logarithm.exp();
                 let decays: Vec<Lanes> =
                     self.substitution.decays(length).map(|each| each.map(|k| k as f32)).collect();
