@@ -91,7 +91,7 @@ def test_fragments_and_an_empty_record_stretch_no_branch(truth):
     whole = {each.id: each.sequence for each in truth.leaves}
     cut = whole | {"a": whole["a"][60:], "b": whole["b"][50:], "e": whole["e"][:70], "f": ""}
     tree = Tree.from_newick("((a,b),(c,f),(d,e));")
-    found = sample_family(cut, tree=tree, samples=60, thin=1, warmup=30, seed=1)
+    found = sample_family(cut, tree=tree, samples=600, thin=1, warmup=30, seed=1)
     assert max(found.tree.lengths[found.tree.names.index(name)] for name in "abe") < 0.2
     assert np.median(found.parameters["extension"]) < 0.8
     assert len(found.ancestors[1]) > 130
